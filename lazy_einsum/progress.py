@@ -17,11 +17,11 @@ _SHARE = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
 
 class _Meter:
-    """Work goes by in runs, each from `start`. The step at hand begins `before` into its run."""
+    """Work goes by in runs, and the one at hand began at `start`."""
 
     def __init__(self, task: str, total: float | None) -> None:
         self.task, self.total, self.began = task, total, time.monotonic()
-        self.start = self.before = self.step = 0.0
+        self.start = 0.0
         self.bar: Any = None
 
     def show(self, done: float) -> None:
@@ -81,18 +81,10 @@ def working(task: str, total: float | None = None) -> Iterator[None]:
                 meter.bar.close()
 
 
-def at(before: float, step: float = 0) -> None:
-    """So much of the run is done, and a step of so much more begins."""
+def at(done: float) -> None:
+    """So much of the run is done."""
     if meter := _watch.meter:
-        meter.before, meter.step = before, step
-        through(0)
-
-
-def through(share: float) -> None:
-    """Such a share of the step is done."""
-    if meter := _watch.meter:
-        done = meter.start + meter.before + share * meter.step
-        meter.show(min(done, meter.total or 0))
+        meter.show(min(meter.start + done, meter.total or 0))
 
 
 def _bar(**options: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Doing independent pieces of work on several threads: the parts of a step, or chunks of rows."""
+"""Doing independent pieces of work on several threads: a program's slices, or chunks of rows."""
 
 from __future__ import annotations
 

@@ -12,8 +12,8 @@ SPECIALISED = DEFAULT._replace(plan=0.0, plan_step=0.0, plan_variable=0.0, gener
 SEVERAL_TREES = DEFAULT._replace(
     wide_clique=1, search=0.0, elimination=0.0, plan_step=0.0, sharing_ratio=0.0
 )
-# Every step counts as large: it is rescaled, and the compiled loop shares it among threads.
-LARGE_STEPS = DEFAULT._replace(rescaling=0.0, shared_step=8, step_part=2, cores=3)
+# Every step counts as large: it is rescaled, and the compiled loop pauses after each block.
+LARGE_STEPS = DEFAULT._replace(rescaling=0.0, turn=0)
 # Rows go to several threads, a few at a time.
 THREADED_ROWS = DEFAULT._replace(thread=1e-12, chunk=1e-6, cores=3)
 # Slices always seem quicker, and go to several threads.

@@ -115,7 +115,7 @@ class RowDriver:
     def _share_out(self, route: Route, rows: Rows) -> None:
         threads, size = self._threads_and_chunk(route, len(rows))
         chunks = [rows[start : start + size] for start in range(0, len(rows), size)]
-        # With no core left over, a row must not share its steps among threads.
+        # With no core left over, a row must not share its slices among threads.
         in_parallel(partial(self._run, route, threads == self._threads), chunks, threads, self._add)
 
     def _run(self, route: Route, every_core: bool, rows: Rows) -> tuple[Rows, Floats | None]:

@@ -15,7 +15,7 @@ from lazy_einsum.model.node import Floats
 from lazy_einsum.model.parameters import Tables
 from lazy_einsum.plan.rooted_tree import RootedTree
 from lazy_einsum.program.memory import ENTRY, in_units
-from lazy_einsum.run.executor import NOTHING
+from lazy_einsum.program.steps import NOTHING
 from lazy_einsum.run.underflow import underflowing
 
 

@@ -89,7 +89,8 @@ def _cutset_for_speed(whole: Plan, costs: Costs) -> list[int]:
     program, sizes = whole.program, whole.program.network.sizes
     # One that has likelihoods alone may be a general program or run a batch, which must be whole.
     general = program.pattern.soft_evidence and not program.pattern.observed
-    if general or program.traced or not costs.worth_slicing(program):
+    sampling = program.traced and not program.maximisers  # It would run each slice twice.
+    if general or sampling or not costs.worth_slicing(program):
         return []
     variables, small = _variables(program), program.flops / 1000
     large = [step for step in program.steps if step[3].flops > small]

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from lazy_einsum.caches import cached
 from lazy_einsum.model.node import Floats
+
+T = TypeVar("T")
 
 
 class Tables:
@@ -19,16 +21,16 @@ class Tables:
     own factor is the table times exp(`log_scales[v]`).
     """
 
+    # After `replaced`: the tables that these came from, and which of them differ here.
+    original: Tables | None = None
+    changed = frozenset[int]()
+    # The flat logarithms of any tables whose entries are too small to be exact as floats.
+    # If there are some, programs run on logarithms.
+    logarithms: Mapping[int, Floats] = {}
+
     def __init__(self, arrays: Sequence[Floats], log_scales: Sequence[float]) -> None:
         self.arrays, self.log_scales = arrays, log_scales
-        # What executors have made of the tables, such as a packed copy, under keys of their own.
-        self.forms: dict[Hashable, Any] = {}
-        # After `replaced`: the tables that these came from, and which of them differ here.
-        self.original: Tables | None = None
-        self.changed: frozenset[int] = frozenset()
-        # The flat logarithms of any tables whose entries are too small to be exact as floats.
-        # If there are some, programs run on logarithms.
-        self.logarithms: Mapping[int, Floats] = {}
+        self._made: dict[object, list[Any]] = {}
 
     def replaced(
         self, arrays: Mapping[int, Floats], logarithms: Mapping[int, Floats] = {}
@@ -45,14 +47,28 @@ class Tables:
             twin.logarithms = {**kept, **logarithms}
         return twin
 
-    def table(self, v: int, logarithmic: bool) -> Floats:
-        """A variable's table, or the logarithms of its entries."""
-        if not logarithmic:
-            return self.arrays[v]
+    def each(self, make: Callable[[Tables, int], T]) -> list[T]:
+        """`make(self, v)` for every table. The list is kept, and a twin makes only what differs."""
+        if (made := self._made.get(make)) is None:
+            if self.original is None:
+                made = [make(self, v) for v in range(len(self.arrays))]
+            else:
+                made = self.original.each(make).copy()
+                for v in self.changed:
+                    made[v] = make(self, v)
+            self._made[make] = made
+        return made
+
+    def logarithm(self, v: int) -> Floats:
+        """The logarithms of a table's entries."""
         if v in self.logarithms:
             return self.logarithms[v].reshape(self.arrays[v].shape)
         with np.errstate(divide="ignore"):
             return np.log(self.arrays[v])
+
+    def log_least(self, v: int) -> float:
+        """The log of a table's least entry that is not zero."""
+        return log_least(self.arrays[v])
 
     def log_scale(self, dropped: Collection[int]) -> float:
         """The log of the factor that makes the product of all tables but `dropped` the model's."""
@@ -65,16 +81,6 @@ class Tables:
         unknown = self.changed if original else range(len(arrays))
         found = frozenset(v for v in unknown if np.count_nonzero(arrays[v]) < arrays[v].size)
         return found | (original.zeros - self.changed) if original else found
-
-    @cached
-    def log_least(self) -> list[float]:
-        """For each table, the log of its least entry that is not zero."""
-        if self.original is None:
-            return [*map(log_least, self.arrays)]
-        least = self.original.log_least.copy()
-        for v in self.changed:
-            least[v] = log_least(self.arrays[v])
-        return least
 
     @cached
     def _log_scale(self) -> float:

@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 from lazy_einsum import machine
-from lazy_einsum.program.steps import Operation, Program
+from lazy_einsum.program.steps import Program
 
 _ENDLESS = 10**100  # Python's integers outgrow its floats.
 
@@ -87,6 +87,9 @@ class Costs(NamedTuple):
     slicing_gain: float = 1.3
     one_slice: float = 1e-4
 
+    # The multiply-adds after which the compiled loop gives Python a turn, to notice Ctrl-C.
+    turn: int = 50_000_000
+
     # Importing the loader and reading the compiled loop from disk.
     loading: float = 0.1
     # The missed savings at which the loop is loaded, and compiled. That is well before it has
@@ -105,11 +108,8 @@ class Costs(NamedTuple):
     chunk: float = 0.05
     # Finding the rows that repeat another: for starting, for each row, and for each of its cells.
     repeats: tuple[float, float, float] = 1e-4, 2e-7, 1e-8
-    # A longer row runs on the caller's thread, where Ctrl-C reaches it, and shares out its steps.
+    # A longer row runs on the caller's thread, where Ctrl-C reaches it, and shares out its slices.
     long_row: float = 0.1
-    # The multiply-adds and entries from which threads share a compiled step, and those of a part.
-    shared_step: int = 2**22
-    step_part: int = 2**18
 
     # What the caches hold: bytes of programs (a quarter of the memory limit, within these bounds),
     # factors of planned messages at some 300 bytes each, and names of variables in evidence.
@@ -177,10 +177,6 @@ class Costs(NamedTuple):
     def worth_slicing(self, program: Program) -> bool:
         """Whether slices could pay for their threads, and within a few runs for a second plan."""
         return self.arithmetic(program.flops) >= max(3 * self.thread, self.planning(program) / 2)
-
-    def worth_sharing(self, operation: Operation) -> bool:
-        """Whether a step outlasts starting a thread, and moving the tables to its core's cache."""
-        return operation.flops + operation.size + operation.operands >= self.shared_step
 
     def frees_the_interpreter(self, program: Program) -> bool:
         """Whether a case run alone is nearly all arithmetic, so that threads can run others."""

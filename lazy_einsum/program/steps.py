@@ -5,7 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
+import numpy as np
+
+from lazy_einsum.caches import cached
 from lazy_einsum.model.findings import Findings, Pattern
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.node import Floats
@@ -14,6 +18,8 @@ from lazy_einsum.program.labels import Labelling
 # What a run gives: the outputs end to end, and the log of the constants' product, or *log-total*.
 # That is -inf if the evidence is impossible, and normalised outputs then mean nothing.
 Outcome = tuple[Floats, float]
+NOTHING = np.empty(0)
+IMPOSSIBLE: Outcome = NOTHING, -math.inf
 
 # The right operand of an operation that has only a left one.
 ALONE = -1
@@ -42,7 +48,7 @@ class Operation:
 Step = tuple[int, int, int, Operation]
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class Program:
     """A straight line of operations on numbered registers, each written once.
 
@@ -76,3 +82,15 @@ class Program:
     def slices(self) -> int:
         """The runs that one answer takes."""
         return math.prod(self.network.sizes[v] for v in self.cutset)
+
+    @cached
+    def tables(self) -> set[int]:
+        """The variables whose tables it reads."""
+        read = {*self.outputs, *self.constants, *(r for step in self.steps for r in step[1:3])}
+        return read.intersection(range(len(self.network)))
+
+    @cached
+    def flops_before(self) -> dict[int, int]:
+        """For each step's result, the multiply-adds that come before it."""
+        before = accumulate((step[3].flops for step in self.steps), initial=0)
+        return {step[0]: next(before) for step in self.steps}

@@ -19,10 +19,9 @@ from lazy_einsum.model.variable import MOST_AXES
 from lazy_einsum.plan.propagation import Propagation
 from lazy_einsum.plan.relevance import Relevance, relevance
 from lazy_einsum.program.memory import ENTRY, in_units
-from lazy_einsum.program.steps import Outcome, Program
+from lazy_einsum.program.steps import IMPOSSIBLE, Outcome, Program
 from lazy_einsum.results.conditional import Conditional
 from lazy_einsum.results.joint import Joint
-from lazy_einsum.run.executor import IMPOSSIBLE
 from lazy_einsum.run.underflow import underflowing
 
 

@@ -12,15 +12,13 @@ from lazy_einsum.model.findings import Findings
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.parameters import Tables
 from lazy_einsum.program.costs import Costs
-from lazy_einsum.program.steps import Outcome, Program
+from lazy_einsum.program.steps import IMPOSSIBLE, Outcome, Program
 
 # Floats as they are, floats rescaled by powers of two after each step, or their logarithms.
 Numbers = Literal["plain", "rescaled", "logarithmic"]
 Codes = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 
-NOTHING = np.empty(0)
-IMPOSSIBLE: Outcome = NOTHING, -np.inf
 # The working memory of a batch, unless a few cases need more.
 BATCH_BYTES = 2**23
 
@@ -41,6 +39,13 @@ class NearTieError(InconclusiveError):
     """Two maxima were so close that another program might choose the other."""
 
 
+def too_small(numbers: Numbers) -> Outcome:
+    """The outcome where a mass is under `TRUSTED`: a true zero, unless the numbers are plain."""
+    if numbers == "plain":
+        raise UnderflowError
+    return IMPOSSIBLE
+
+
 class Executor(ABC):
     """Runs one program on one kind of number, within `limit` bytes. Threads may share it.
 
@@ -53,7 +58,8 @@ class Executor(ABC):
     def __init__(
         self, program: Program, numbers: Numbers, batched: bool, limit: int, costs: Costs
     ) -> None:
-        self.program, self.numbers, self.limit, self.costs = program, numbers, limit, costs
+        self.program, self.numbers, self.batched = program, numbers, batched
+        self.limit, self.costs = limit, costs
 
     @abstractmethod
     def run(self, tables: Tables, findings: Findings) -> Outcome:

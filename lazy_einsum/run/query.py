@@ -16,13 +16,13 @@ from lazy_einsum.model.findings import NO_FINDINGS, Findings, with_states
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.parameters import Tables
 from lazy_einsum.program import memory
-from lazy_einsum.program.steps import Outcome, Program
+from lazy_einsum.program.steps import IMPOSSIBLE, Outcome, Program
 from lazy_einsum.run.backend import Backend
-from lazy_einsum.run.executor import BATCH_BYTES, IMPOSSIBLE, Codes, Flags
+from lazy_einsum.run.executor import BATCH_BYTES, Codes, Flags
 from lazy_einsum.run.native.kernels.encoding import CASES
 from lazy_einsum.run.runner import Runner
 from lazy_einsum.run.underflow import TIE, underflowing
-from lazy_einsum.threads import in_parallel, single_threaded
+from lazy_einsum.threads import in_parallel
 
 Run = Callable[[Tables, Findings], Outcome]
 
@@ -171,8 +171,7 @@ def _run_slices(runner: Runner, tables: Tables, findings: Findings, threads: int
     def run(each: tuple[Findings, float]) -> Outcome:
         # Only the caller's thread moves the bar, so its slices stand for those of all.
         with underflowing(), progress.working("Propagating", program.flops * threads):
-            with single_threaded() if threads > 1 else nullcontext():
-                flat, total = run_once(runner, tables, each[0])
+            flat, total = run_once(runner, tables, each[0])
             if program.log_outputs:
                 flat += each[1]  # In place, or a table with no axes would become a scalar.
             return flat, total + each[1]

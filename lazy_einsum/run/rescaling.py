@@ -23,7 +23,7 @@ _AT_ONCE = 2**15
 
 def least_bits(tables: Tables, likelihoods: Sequence[Floats]) -> list[int]:
     """A binary logarithm below the entries of each of a run's inputs, which have none above one."""
-    logarithms = *tables.log_least, *map(log_least, likelihoods)
+    logarithms = *tables.each(Tables.log_least), *map(log_least, likelihoods)
     lows = [math.floor(low / math.log(2)) for low in logarithms]
     if min(lows, default=0) < -SAFE_BITS:
         raise UnderflowError

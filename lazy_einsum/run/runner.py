@@ -7,13 +7,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lazy_einsum.caches import cached
 from lazy_einsum.model.findings import Findings
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.parameters import Tables, log_least
-from lazy_einsum.program.steps import Outcome, Program
+from lazy_einsum.program.steps import IMPOSSIBLE, Outcome, Program
 from lazy_einsum.run.backend import Backend
-from lazy_einsum.run.executor import IMPOSSIBLE, Codes, Executor, Flags, Numbers, UnderflowError
+from lazy_einsum.run.executor import Codes, Executor, Flags, Numbers, UnderflowError
 from lazy_einsum.run.underflow import EXACT
 
 
@@ -78,15 +77,9 @@ class Runner:
 
     def _may_underflow(self, tables: Tables, given: Findings, scaled: Findings) -> bool:
         """Not if even the product of every factor's least positive entry is in range."""
-        least = sum(map(tables.log_least.__getitem__, self._tables_read))
+        least = sum(map(tables.each(Tables.log_least).__getitem__, self.program.tables))
         least += sum(map(log_least, scaled[2]))
         return least < math.log(EXACT) or _has_new_zeros(given[2], scaled[2])
-
-    @cached
-    def _tables_read(self) -> set[int]:
-        program = self.program
-        read = {*program.outputs, *program.constants, *(r for s in program.steps for r in s[1:3])}
-        return read.intersection(range(len(program.network)))
 
     def _executor(self, numbers: Numbers, cases: int | None = None) -> Executor:
         """The executor for one run, or for a batch of so many `cases`."""

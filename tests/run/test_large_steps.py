@@ -61,14 +61,10 @@ def test_a_large_step_equals_the_sum_of_its_terms(kind):
         np.testing.assert_allclose(found, expected, rtol=1e-11)
 
 
-# Steps count as large at a size that enumeration can check.
-SHARED = DEFAULT._replace(shared_step=64, step_part=4, cores=3)
-THREADED = [("numba", SHARED), ("numba", SLICED), ("numpy", SLICED)]
-
-
 @pytest.fixture
-def shared():
-    with assuming(SHARED):
+def pausing():
+    """The compiled loop gives Python a turn after every block of a step."""
+    with assuming(DEFAULT._replace(turn=0)):
         yield
 
 
@@ -83,7 +79,7 @@ def kinds_of_number(engine):
     return {executor.numbers for runner in runners for executor in runner._executors.values()}
 
 
-def test_shared_steps_agree_with_enumeration(backend, shared):
+def test_steps_that_pause_agree_with_enumeration(backend, pausing):
     net = grid(3, states=4)
     for seed in range(3):
         engine, evidence = le.Engine(net, backend=backend), sampled_evidence(net, 0.1, seed)
@@ -92,13 +88,12 @@ def test_shared_steps_agree_with_enumeration(backend, shared):
         assert_close(engine.mpe(evidence).log_probability, math.log(best))
 
 
-@pytest.mark.parametrize(("backend", "costs"), THREADED, ids=["steps", "slices", "numpy slices"])
-def test_any_number_of_threads_gives_the_same_bits(backend, costs, monkeypatch):
+def test_any_number_of_threads_gives_the_same_bits(backend, monkeypatch):
     net, evidence, answers, started = grid(4, states=5), {"x3_3": "a"}, set(), []
     start = threading.Thread.start
     monkeypatch.setattr(threading.Thread, "start", lambda t: (started.append(t), start(t)))
     for cores in 1, 2, 5:
-        with assuming(costs._replace(cores=cores)):
+        with assuming(SLICED._replace(cores=cores)):
             engine = le.Engine(net, backend=backend)
         answers.add(engine.query(None, evidence).to_numpy().tobytes())
         assert bool(started) == (cores > 1)
@@ -183,26 +178,44 @@ def test_a_long_query_shows_a_bar_only_where_someone_watches(backend, capsys, mo
     assert "Propagating" in err
 
 
-@pytest.mark.parametrize("backend", ["numba"], indirect=True)
-def test_ctrl_c_stops_a_shared_step_and_the_engine_still_answers(backend, shared, monkeypatch):
-    net, evidence = grid(3, states=4), {"x2_2": "a"}
-    engine, threads = le.Engine(net, backend=backend), threading.active_count()
+def test_ctrl_c_stops_a_run_on_several_threads_and_the_engine_still_answers(backend, monkeypatch):
+    with assuming(SLICED._replace(turn=0)):
+        engine = le.Engine(grid(3, states=4), backend=backend)
+    evidence, threads, pressed = {"x2_2": "a"}, threading.active_count(), threading.Event()
+    working = progress.working
 
-    pressed = threading.Event()
-
-    def interrupt(_):
-        if threading.current_thread() is threading.main_thread():
+    def interrupt(task, *total):
+        if total and threading.current_thread() is threading.main_thread():
             pressed.set()
             signal.raise_signal(signal.SIGINT)
-        pressed.wait(0.1)  # Or the other threads might leave no part for this one.
+        pressed.wait(0.1 * len(total))  # Or the other threads might leave no slice for this one.
+        return working(task, *total)
 
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with monkeypatch.context() as patch:
-            patch.setattr(progress, "through", interrupt)
+            patch.setattr(progress, "working", interrupt)
             with pytest.raises(KeyboardInterrupt):
                 engine.query(None, evidence)
     finally:
         signal.signal(signal.SIGINT, handler)
     assert threading.active_count() == threads
     assert_agrees(engine, ["x0_0"], evidence)
+
+
+def test_the_compiled_loop_can_be_stopped_within_a_step(pausing, monkeypatch):
+    engine, evidence = le.Engine(grid(6, states=5), backend="numba"), {"x5_5": "a"}
+    expected = le.Engine(engine.net, backend="numpy").log_probability(evidence)
+    engine.log_probability({"x5_5": "b"})
+    (program,) = queries(engine)[0].programs
+
+    def interrupt(done):
+        if done not in program.flops_before.values():
+            raise KeyboardInterrupt
+
+    engine.cache_clear()
+    with monkeypatch.context() as patch:
+        patch.setattr(progress, "at", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            engine.log_probability(evidence)
+    assert_close(engine.log_probability(evidence), expected)

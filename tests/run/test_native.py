@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 
 import lazy_einsum as le
+from lazy_einsum import progress
 from lazy_einsum.model.findings import Pattern
+from lazy_einsum.program.costs import DEFAULT, assuming
 from lazy_einsum.run.executor import NearTieError
-from lazy_einsum.run.native.kernels.encoding import BLAS, READ
+from lazy_einsum.run.native.kernels.encoding import BLAS, REGISTER, STEP
 from lazy_einsum.run.native.loader.loader import LOADER
 from lazy_einsum.run.underflow import logarithm
 from tests.enumeration import assert_close
@@ -62,14 +64,15 @@ def test_an_interrupted_query_leaves_the_engine_right(backend):
 
 def test_a_kernel_refuses_arguments_that_it_would_misread():
     le.Engine(le.BayesianNetwork([]), backend="numba")
-    link_reads = LOADER.library.link_reads
-    longs, states, reads = np.zeros(4, np.int64), np.ones((4, 2), np.int32), np.zeros(4, READ)
-    assert link_reads(longs, longs, longs, states, reads) == 4
-    for wrong in states.astype(np.int64), states.T, states[0]:
-        with pytest.raises(TypeError, match="argument 3"):
-            link_reads(longs, longs, longs, wrong, reads)
+    trace = LOADER.library.trace_maximum
+    steps, registers, longs = np.zeros(0, STEP), np.zeros(2, REGISTER), np.zeros(4, np.int64)
+    tables = np.zeros((4, 2), np.int32)
+    assert trace(steps, tables[0], registers, longs) is False
+    for wrong in longs, tables, tables[:, 0]:
+        with pytest.raises(TypeError, match="argument 1"):
+            trace(steps, wrong, registers, longs)
     with pytest.raises(IndexError):
-        link_reads(longs, longs, longs, states)
+        trace(steps, tables[0], registers)
 
 
 def fork(tables):
@@ -152,14 +155,16 @@ def test_only_a_general_run_declines_to_break_a_near_tie(gap):
     assert general((0,), [1], (), [])[0].tolist() == [1, 0, 1]
 
 
-def test_a_general_run_repeats_no_step_for_the_same_findings():
-    general = General(random_fork(np.random.default_rng(3))[0], "query")
-    findings = (1,), [0], (2,), [np.linspace(0.1, 1, 9)]
+def test_a_general_run_repeats_no_step_for_the_same_findings(monkeypatch):
+    with assuming(DEFAULT._replace(turn=0)):  # So the loop reports after each step that it runs.
+        general = General(random_fork(np.random.default_rng(3))[0], "query")
+    findings, reports = ((1,), [0], (2,), [np.linspace(0.1, 1, 9)]), []
     before, _ = general(*findings)
-    # Any step that runs now spoils the answer.
-    general.tables.forms["packed", False].blocks[0][:] = math.nan
+    monkeypatch.setattr(progress, "at", reports.append)
     assert_close(general(*findings)[0], before)
-    assert np.isnan(general((1,), [1], *findings[2:])[0]).any()
+    assert not reports
+    general((1,), [1], *findings[2:])
+    assert reports
 
 
 def test_a_general_run_refuses_a_finding_that_its_program_would_ignore():

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate
 from operator import itemgetter
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,24 +17,9 @@ from lazy_einsum.model.findings import Findings
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.parameters import Tables
 from lazy_einsum.program import memory
-from lazy_einsum.program.steps import Operation, Outcome
-from lazy_einsum.run.executor import (
-    BATCH_BYTES,
-    IMPOSSIBLE,
-    NOTHING,
-    Codes,
-    Executor,
-    Flags,
-    NearTieError,
-    UnderflowError,
-)
-from lazy_einsum.run.numpy.contractions import (
-    LARGE,
-    Contraction,
-    contract_logarithms,
-    contraction,
-    equation,
-)
+from lazy_einsum.program.steps import IMPOSSIBLE, NOTHING, Outcome
+from lazy_einsum.run.executor import BATCH_BYTES, Codes, Executor, Flags, NearTieError, too_small
+from lazy_einsum.run.numpy.contractions import LARGE, Contraction, contract_logarithms, contraction
 from lazy_einsum.run.numpy.tracing import trace_maximum
 from lazy_einsum.run.rescaling import Rescaler
 from lazy_einsum.run.underflow import TRUSTED, logarithm, underflowing
@@ -64,84 +48,73 @@ class NumpyExecutor(Executor):
                 return states, total
             for r in {r for r in program.outputs if r >= 0} if logarithmic else ():
                 values[r] = np.exp(values[r] - _largest(values[r]))
-            flat = self._normalised(values, findings[1])
-        return self._out_of_range() if flat is None else (flat, total)
+            return self._normalised(values, findings[1], total)
 
     def registers(self, tables: Tables, findings: Findings) -> tuple[list[Any], list[float], float]:
         """Run the steps. Returns each register, the log of its scale, and the log-total."""
-        program, releases = self.program, self._releases
-        likelihoods = self._likelihoods(findings)
-        values = self._load(tables, findings[1], likelihoods)
-        shifts = [0.0] * len(values)
+        program, likelihoods = self.program, self._likelihoods(findings)
         rescaler = Rescaler(program, tables, likelihoods) if self.numbers == "rescaled" else None
-        scaling = self.numbers != "plain"
-        for step, contract in zip(program.steps, self._contractions, strict=True):
-            out, a, b, _ = step
-            values[out] = contract(values[a], values[b])
-            if out in releases:
-                for register in releases[out]:
-                    values[register] = None
-            if scaling:
-                if rescaler is None:
-                    values[out] -= (shift := _largest(values[out]))  # to keep its precision
-                elif shift := math.log(divisor := rescaler.divisor(step, values[out])):
-                    values[out] = values[out] / divisor
-                shifts[out] = shifts[a] + shifts[b] + shift
+        values, shifts = self._run_steps(tables, findings[1], likelihoods, rescaler)
         constants = [values[r].item() for r in program.constants]
         if self.numbers != "logarithmic":
             if not program.log_outputs and min(constants, default=1.0) < TRUSTED:
-                return values, shifts, self._out_of_range()[1]
+                return values, shifts, too_small(self.numbers)[1]
             constants = [math.log(constant) if constant else -math.inf for constant in constants]
         return values, shifts, math.fsum([*constants, *map(shifts.__getitem__, program.constants)])
 
     def run_batch(self, tables: Tables, codes: Codes, flat: Floats, totals: Floats) -> Flags:
-        program = self.program
+        """Every array has one more axis, along which some of the cases lie."""
+        program, done = self.program, np.ones(len(totals), bool)
+        states = [
+            np.arange(program.network.sizes[v])[:, None] for v in program.pattern.soft_evidence
+        ]
         # Each likelihood is made as booleans first.
-        weights = sum(program.network.sizes[v] for v in program.pattern.soft_evidence)
-        per_case = memory.peak_bytes(program) + memory.ENTRY * (2 * weights + 1)
-        cases, done = max(1, min(self.limit, BATCH_BYTES) // per_case), np.ones(len(totals), bool)
+        per_case = memory.peak_bytes(program) + memory.ENTRY * (2 * sum(map(len, states)) + 1)
+        cases, totals[:] = max(1, min(self.limit, BATCH_BYTES) // per_case), 0.0
         for first in range(0, len(totals), cases):
-            some = slice(first, first + cases)
+            some, start = slice(first, first + cases), 0
+            columns = zip(codes[:, some], states, strict=True)
+            likelihoods = [((column < 0) | (column == s)).astype(float) for column, s in columns]
             with underflowing():
-                self._run_cases(tables, codes[:, some], flat[some], totals[some], done[some])
+                values = self._run_steps(tables, (), likelihoods, None)[0]
+                for register in program.constants:
+                    done[some] &= (constant := values[register].ravel()) >= TRUSTED
+                    totals[some] += logarithm(constant)
+                for register in program.outputs:
+                    output = np.ones(1) if register < 0 else values[register]
+                    output = output.reshape(-1, output.shape[-1])
+                    done[some] &= (mass := output.sum(axis=0)) >= TRUSTED
+                    flat[some, start : start + len(output)] = (output / np.where(mass, mass, 1)).T
+                    start += len(output)
+            values = likelihoods = []  # before the next cases take their room
         return done
 
-    def _run_cases(
-        self, tables: Tables, codes: Codes, flat: Floats, totals: Floats, done: Flags
-    ) -> None:
-        """The cases lie along one more axis."""
-        program, network = self.program, self.program.network
-        likelihoods = [
-            ((column < 0) | (column == np.arange(network.sizes[v])[:, None])).astype(np.float64)
-            for v, column in zip(program.pattern.soft_evidence, codes, strict=True)
-        ]
-        values = self._load(tables, (), likelihoods)
-        last = memory.last_reads(program)  # Results too small to let go singly add up over cases.
-        by_case = set(range(len(network), len(network) + len(likelihoods)))
-        for out, a, b, op in program.steps:
-            if a in by_case or b in by_case:
-                by_case.add(out)
-            operands = (values[a], values[b]) if op.right else (values[a],)
-            values[out] = np.einsum(equation(op.left, op.right, op.scope, "..."), *operands)
-            for register in a, b:
-                if last.get(register) == out:
-                    values[register] = None
-        totals[:], start = 0.0, 0
-        for register in program.constants:
-            done &= (constant := values[register].reshape(-1)) >= TRUSTED
-            totals += logarithm(constant)
-        for register in program.outputs:
-            output = np.ones(1) if register < 0 else values[register]
-            output = output.reshape(-1, len(totals) if register in by_case else 1)
-            done &= (mass := output.sum(axis=0)) >= TRUSTED
-            flat[:, start : start + len(output)] = (output / np.where(mass, mass, 1.0)).T
-            start += len(output)
-
-    def _out_of_range(self) -> Outcome:
-        """A mass under `TRUSTED` is a true zero, unless the numbers are plain."""
-        if self.numbers == "plain":
-            raise UnderflowError
-        return IMPOSSIBLE
+    def _run_steps(
+        self, tables: Tables, states: Sequence[int], soft: Sequence[Any], rescaler: Rescaler | None
+    ) -> tuple[list[Any], list[float]]:
+        program, logarithmic, releases = self.program, self.numbers == "logarithmic", self._releases
+        arrays = tables.each(Tables.logarithm) if logarithmic else tables.arrays
+        # One more register follows the program's, for `ALONE` to find: the log of one.
+        values: list[Any] = [None] * program.registers + [np.zeros(())]
+        values[len(arrays) : len(arrays) + len(soft)], shifts = soft, [0.0] * len(values)
+        for v, order, pick in self._inputs:
+            view = arrays[v].transpose(order)
+            values[v] = view[pick(states)] if pick else view[..., None] if self.batched else view
+        for step, contract in zip(program.steps, self._contractions, strict=True):
+            out, a, b, operation = step
+            if operation.flops > LARGE:
+                progress.at(program.flops_before[out])
+            values[out] = contract(values[a], values[b])
+            for register in releases.get(out, ()):
+                values[register] = None
+            if logarithmic:
+                values[out] -= (shift := _largest(values[out]))  # to keep its precision
+                shifts[out] = shifts[a] + shifts[b] + shift
+            elif rescaler:
+                if (divisor := rescaler.divisor(step, values[out])) != 1:
+                    values[out] = values[out] / divisor
+                shifts[out] = shifts[a] + shifts[b] + math.log(divisor)
+        return values, shifts
 
     def _likelihoods(self, findings: Findings) -> Sequence[Floats]:
         """One for each that the program has, even if the findings are of another pattern."""
@@ -155,97 +128,56 @@ class NumpyExecutor(Executor):
         given.update(zip(pattern.soft_evidence, likelihoods, strict=True))
         return [*given.values()]
 
-    @cached
-    def _no_findings(self) -> dict[int, Floats]:
-        ones, sizes = np.zeros if self.numbers == "logarithmic" else np.ones, self._sizes
-        return {v: ones(sizes[v]) for v in self.program.pattern.soft_evidence}
-
-    def _load(self, tables: Tables, states: Sequence[int], soft: Sequence[Floats]) -> list[Any]:
-        """The registers before the first step, and one more that `ALONE` finds: the log of one."""
-        values: list[Any] = [*self._views(tables), *soft]
-        values += [None] * (self.program.registers - len(values)) + [np.zeros(())]
-        for register, order, pick in self._observed_axes:
-            values[register] = values[register].transpose(order)[pick(states)]
-        return values
-
-    def _views(self, tables: Tables) -> list[Floats]:
-        """The tables with their axes by ascending label. The programs of one tree share them."""
-        labelling, logarithmic = self.program.labelling, self.numbers == "logarithmic"
-
-        def view(v: int) -> Floats:
-            family = self.program.network.families[v]
-            order = [family.index(u) for u in sorted(family, key=labelling.labels.__getitem__)]
-            return tables.table(v, logarithmic).transpose(order)
-
-        if (views := tables.forms.get(("views", logarithmic))) is None:
-            views = tables.forms["views", logarithmic] = WeakKeyDictionary()
-        if (found := views.get(labelling)) is None:
-            if tables.original is None:
-                found = [*map(view, range(len(tables.arrays)))]
-            else:
-                found = self._views(tables.original).copy()
-                for v in tables.changed:
-                    found[v] = view(v)
-            views[labelling] = found
-        return found
-
-    def _normalised(self, values: list[Any], states: Sequence[int]) -> Floats | None:
-        """The outputs end to end, or None if the mass of one is out of range."""
-        parts = []
-        for register in self.program.outputs:
+    def _normalised(self, values: list[Any], states: Sequence[int], total: float) -> Outcome:
+        parts, program = [], self.program
+        for register in program.outputs:
             if register >= 0:
                 parts.append(values[register].ravel())
             else:
-                parts.append(certain := np.zeros(self._sizes[~register]))
+                parts.append(certain := np.zeros(program.network.sizes[~register]))
                 certain[states[self._slots[~register]] if len(certain) > 1 else 0] = 1.0
         if not parts:
-            return NOTHING
+            return NOTHING, total
         flat: Floats = np.concatenate(parts)
         masses = np.add.reduceat(flat, [0, *accumulate(sizes := [*map(len, parts)])][:-1])
         if masses.min() < TRUSTED:
-            return None
+            return too_small(self.numbers)
         flat /= masses.repeat(sizes) if len(parts) > 1 else masses
-        return flat
+        return flat, total
 
     @cached
-    def _sizes(self) -> list[int]:
-        return self.program.network.sizes
+    def _no_findings(self) -> dict[int, Floats]:
+        ones, program = np.zeros if self.numbers == "logarithmic" else np.ones, self.program
+        return {v: ones(program.network.sizes[v]) for v in program.pattern.soft_evidence}
 
     @cached
     def _slots(self) -> dict[int, int]:
         """The place of each observed variable in a list of states."""
-        return {v: i for i, v in enumerate(self.program.pattern.observed) if self._sizes[v] > 1}
+        return {v: i for i, v in enumerate(self.program.pattern.observed)}
 
     @cached
-    def _observed_axes(self) -> list[tuple[int, list[int], Callable[[Any], Any]]]:
-        """For each table with any: the order that puts them first, and what picks their states."""
-        network, labels, slots = self.program.network, self.program.labelling.labels, self._slots
-        found: list[tuple[int, list[int], Callable[[Any], Any]]] = []
-        for table in {u for v in slots for u in (v, *network.children[v])}:
-            axes = sorted(network.families[table], key=labels.__getitem__)
-            order = sorted(range(len(axes)), key=[v not in slots for v in axes].__getitem__)
-            found.append((table, order, itemgetter(*[slots[v] for v in axes if v in slots])))
-        return found
+    def _inputs(self) -> list[tuple[int, list[int], Any]]:
+        """Each table, its axes with the observed ones first, and what picks those ones' states."""
+        families, slots, inputs = self.program.network.families, self._slots, []
+        ranks = [-1 if v in slots else i for v, i in enumerate(self.program.labelling.labels)]
+        for table in self.program.tables:
+            order = [*map(families[table].index, sorted(families[table], key=ranks.__getitem__))]
+            observed = [slots[v] for v in families[table] if v in slots]
+            inputs.append((table, order, itemgetter(*observed) if observed else None))
+        return inputs
 
     @cached
     def _contractions(self) -> list[Contraction]:
-        contractions, before = [], 0
-        for _, _, _, op in self.program.steps:
-            if self.numbers == "logarithmic":
-                contract: Contraction = partial(contract_logarithms, op)
-            else:
-                contract = contraction(op.left, op.right, op.scope, op.flops > LARGE)
-            contractions.append(
-                partial(_with_progress, before, op, contract) if op.flops > LARGE else contract
-            )
-            before += op.flops
-        return contractions
+        operations, suffix = (step[3] for step in self.program.steps), "..." * self.batched
+        if self.numbers == "logarithmic":
+            return [partial(contract_logarithms, op) for op in operations]
+        return [contraction(o.left, o.right, o.scope, o.flops > LARGE, suffix) for o in operations]
 
     @cached
     def _releases(self) -> dict[int, list[int]]:
         """For a step's result, the registers that no later step reads."""
         releases: dict[int, list[int]] = {}
-        if memory.bound(self.program) > min(self.limit, _WORTH_RELEASING):
+        if self.batched or memory.bound(self.program) > min(self.limit, _WORTH_RELEASING):
             for register, reader in memory.last_reads(self.program).items():
                 releases.setdefault(reader, []).append(register)
         return releases
@@ -255,11 +187,6 @@ def _largest(logarithms: Floats) -> float:
     """Their maximum, or zero if they are all those of zero."""
     largest = float(logarithms.max())
     return largest if largest > -math.inf else 0.0
-
-
-def _with_progress(before: int, op: Operation, contract: Contraction, *operands: Floats) -> Floats:
-    progress.at(before, op.flops)
-    return contract(*operands)
 
 
 EXECUTOR = NumpyExecutor

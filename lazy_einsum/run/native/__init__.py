@@ -1,5 +1,5 @@
 """The compiled loop. A program becomes arrays of integers, and one loop runs them all.
 
-`linked` encodes a program, `workspace` holds the memory of its runs, and `host_steps` does the
-steps that the loop leaves to Python. `kernels/` is the compiled side, which `loader/` fetches.
+`linked` encodes a program, and `workspace` runs it in memory of its own. `kernels/` is the compiled
+side, which `loader/` fetches.
 """

@@ -1,158 +1,133 @@
-"""The memory in which the compiled loop runs a program."""
+"""Running a linked program, in memory that remembers the last run."""
 
 from __future__ import annotations
 
+import ctypes
+import math
 import struct
-from collections.abc import Callable, Iterable
-from functools import lru_cache, partial
-from itertools import accumulate
-from typing import Any, NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lazy_einsum.model.findings import Findings
+from lazy_einsum import progress
+from lazy_einsum.model.findings import Findings, Pattern
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.parameters import Tables
 from lazy_einsum.program.memory import ENTRY
-from lazy_einsum.run.native.kernels.encoding import LIKELIHOOD, REGISTER, WIDTH
+from lazy_einsum.program.steps import NOTHING, Outcome
+from lazy_einsum.run.executor import Codes, NearTieError, UnderflowError, too_small
+from lazy_einsum.run.native.kernels.encoding import BLAS, PAUSED, TOO_WIDE, WIDTH
 from lazy_einsum.run.native.linked import LinkedProgram
-from lazy_einsum.run.native.loader.library import Call
+from lazy_einsum.run.numpy.contractions import contraction
+from lazy_einsum.run.rescaling import least_bits
+from lazy_einsum.run.underflow import underflowing
 
-_ONES = np.ones(WIDTH)  # The loop may read so far past the end of a table.
-_LOG_ONES = np.zeros(WIDTH)
-# A table of up to so many entries is quicker to copy into a workspace than to pack.
-_SMALL_TABLE = 4096
+_PADDING = bytes(ENTRY * WIDTH)  # The loop may read so far past the end of a table.
+_CONTENT = bytes.__basicsize__ - 1  # from the address of a `bytes` to that of its first byte
+_FLAT, _WEIGHTS = 0, 1  # the arguments of `advance` that each run has its own of
 
 
 class Workspace:
-    """The memory that one run needs. No two threads hold the same one."""
+    """No two threads hold the same one. It gives Python a `turn` after so many multiply-adds."""
 
-    def __init__(self, linked: LinkedProgram, tables: Tables) -> None:
-        program, self._logarithmic = linked.program, linked.logarithmic
-        first, observed = len(program.network), len(program.pattern.observed)
+    def __init__(self, linked: LinkedProgram, tables: Tables, turn: int) -> None:
+        self._linked, program, logarithmic = linked, linked.program, linked.numbers == "logarithmic"
         block = np.zeros(linked.entries + 2 * WIDTH)
-        self.memory = block[-block.ctypes.data // ENTRY % WIDTH :]  # on a cache line's edge
-        self.registers = registers = np.zeros(len(linked.places), REGISTER)
-        addresses = self.memory.ctypes.data + ENTRY * linked.places
-        self.tables, self.packed = tables, _packed(tables, linked.logarithmic)
-        addresses[:first], addresses[-1] = self.packed.addresses[:-1], self.packed.addresses[-1]
-        registers["address"], registers["transient"] = addresses, linked.transient
-        registers["stale"] = True
-        # Where one small table changes from run to run: its variable, and the workspace's own copy.
-        self._changing: tuple[int, Floats] | None = None
+        self._memory = block[-block.ctypes.data // ENTRY % WIDTH :]  # on a cache line's edge
+        self._memory[0] = not logarithmic  # the one that `ALONE` finds
+        self._pad = _padded_logarithms if logarithmic else _padded
+        self.tables, self._padded = tables, tables.each(self._pad)
+        self._registers = registers = linked.registers.copy()
         self._addresses, self._stale = registers["address"], registers["stale"]
-        self.states = np.zeros(2 * observed, np.int64)
-        self._observe = partial(_writer(observed), self.states.data, 0) if observed else None
-        self.position = np.zeros(1, np.int64)
-        arrays = linked.steps, linked.tables, linked.cuts, linked.reads, linked.offsets
-        kind = len(program.outputs), linked.logarithmic, program.log_outputs
-        # The first argument stands in for each run's own array of outputs.
-        self._call = linked.kernels.advance.bind(
-            block, *arrays, registers, self.states, *kind, self.position, *self._soft(linked)
-        )
-        self.record, self.advance = self._call.record, self._call.run
-        self.trace = self._tracing(linked) if program.maximisers else None
-
-    def enter(self, findings: Findings) -> None:
-        """Write a run's findings. States that the program does not observe become likelihoods."""
-        pattern, states, likelihoods = findings
-        if self._observe:
-            self._observe(*states)
-            if not likelihoods:
-                return
-        observed, states = ((), ()) if self._observe else (pattern.observed, states)
-        counts = len(observed), len(likelihoods)
-        write = _writer(2 + 2 * counts[0] + counts[1])
-        write(self._findings, 0, *counts, *observed, *states, *pattern.soft_evidence)
-        if likelihoods:
-            joined = np.concatenate(likelihoods)
-            self._given[: len(joined)] = joined
+        self._addresses[:] = self._memory.ctypes.data + ENTRY * self._addresses
+        self._addresses[: len(self._padded)] = [id(table) + _CONTENT for table in self._padded]
+        self._stale[:] = True
+        self._covered = {*program.pattern.observed, *program.pattern.soft_evidence}
+        findings = np.zeros((3, len(self._covered) + 2), np.int64)
+        self._states, self._variables = findings[0].data, findings[2].data
+        self._write_pattern(program.pattern)
+        self._position = np.zeros(2, np.int64)
+        loop = linked.steps, linked.reads, linked.tables, registers, linked.likelihoods
+        self._shared = *loop, self._position, len(program.outputs)  # by `advance` and `run_cases`
+        rest = linked.cuts, findings, logarithmic, program.log_outputs, turn
+        self._advance = linked.kernels.advance.bind(NOTHING, NOTHING, *self._shared, *rest)
+        if program.maximisers:
+            self._chosen, self._best = np.zeros_like(self._addresses), np.array(program.maximisers)
+            self._sizes = np.array(program.network.sizes, float)[self._best]
+            arguments = linked.steps, linked.tables, registers, self._chosen
+            self._trace = linked.kernels.trace_maximum.bind(*arguments)
 
     def switch_to(self, tables: Tables) -> None:
         """Take another model's numbers. Only what depends on a table that differs is stale."""
-        alike = tables.changed == self.tables.changed and tables.original is self.tables.original
-        if alike and self._changing:
-            v, copy = self._changing
-            copy[...], self._stale[v] = tables.table(v, self._logarithmic), True
-            self.tables = tables
-            return
-        self._changing = None
-        v = min(tables.changed, default=0)
-        if alike and len(tables.changed) == 1 and (small := tables.arrays[v]).size <= _SMALL_TABLE:
-            packed = _pack(tables, self._logarithmic)
-            self._changing = v, packed.blocks[-1][: small.size].reshape(small.shape)
-        else:
-            packed = _packed(tables, self._logarithmic)
-        new, old = packed.addresses, self.packed.addresses
+        new, old = tables.each(self._pad), self._padded
         suspects: Iterable[int] = tables.changed | self.tables.changed
         if (tables.original or tables) is not (self.tables.original or self.tables):
-            suspects, self._addresses[-1] = range(len(tables.arrays)), new[-1]
-        for table in suspects:
-            if moved := new.item(table) - old.item(table):
-                self._addresses[table] += moved
-                self._stale[table] = True
-        self.tables, self.packed = tables, packed
+            suspects = range(len(new))
+        for v in suspects:
+            self._addresses[v] = self._addresses.item(v) + id(new[v]) - id(old[v])
+            self._stale[v] = True
+        self.tables, self._padded = tables, new
 
-    def _soft(self, linked: LinkedProgram) -> tuple[NDArray[Any], ...]:
-        """The arguments with which the loop writes likelihoods."""
-        count, first = len(linked.soft), len(linked.labels)
-        findings, likelihoods = np.zeros(2 + 3 * count, np.int64), np.empty(count, LIKELIHOOD)
-        slots, self._given = np.empty(first if count else 0, np.int32), np.empty(0)
-        self._findings = findings.data
-        if count:
-            slots[:] = -1
-            slots[linked.soft] = np.arange(count)
-            likelihoods["register"] = np.arange(first, first + count)
-            likelihoods["start"] = linked.places[first : first + count]
-            likelihoods["size"] = sizes = linked.shapes.sizes[linked.soft]
-            self._given = np.empty(sizes.sum())
-        return findings, self._given, slots, likelihoods, self.memory
+    def run(self, findings: Findings) -> Outcome:
+        """See `Executor.run`. After an error other than those, the workspace is of no more use."""
+        (pattern, states, likelihoods), linked, call = findings, self._linked, self._advance
+        if pattern is not self._pattern:
+            self._write_pattern(pattern)
+        self._write_states(self._states, 0, *states)
+        if likelihoods:
+            self._weights = np.concatenate(likelihoods, dtype=np.float64)
+            call.record[_WEIGHTS] = id(self._weights)
+        if linked.numbers == "rescaled":
+            lows = least_bits(self.tables, likelihoods)
+            self._registers["low"][: len(lows)] = lows
+        call.record[_FLAT] = id(flat := np.empty(linked.length))
+        while (total := call.run()) == PAUSED:
+            self._take_turn()
+        if total != total:  # `OUT_OF_RANGE`
+            return too_small(linked.numbers)
+        if linked.program.maximisers and total > -math.inf:
+            if self._trace.run() and pattern[:2] != linked.program.pattern[:2]:
+                raise NearTieError
+            flat = self._chosen[self._best] % self._sizes  # A table's own axis is its last.
+        return flat, total
 
-    def _tracing(self, linked: LinkedProgram) -> Call:
-        states, variables = linked.states, np.array(linked.program.maximisers, np.int64)
-        wanted = variables * states.shape[1] + linked.labels[variables]
-        self.maximum = np.empty(len(wanted))
-        work = np.empty_like(states), np.empty((2, states.shape[1]), np.int64)
-        return linked.kernels.trace_maximum.bind(
-            linked.steps, self.registers, states, linked.strides, *work, wanted, self.maximum
-        )
+    def run_batch(self, codes: Codes, flat: Floats, totals: Floats) -> None:
+        """See `Executor.run_batch`. A case that underflows has a total of NaN."""
+        self._linked.kernels.run_cases(flat, totals, codes, *self._shared)
 
+    def _write_pattern(self, pattern: Pattern) -> None:
+        """With `struct`, which writes integers several times faster than NumPy."""
+        observed, soft = pattern.observed, pattern.soft_evidence
+        if not self._covered.issuperset(observed + soft):
+            raise ValueError("a finding is on a variable that has no likelihood in the program")
+        count = len(observed) + len(soft) + 2
+        struct.pack_into(f"{count}q", self._variables, 0, *observed, -1, *soft, -1)
+        self._pattern, self._write_states = pattern, struct.Struct(f"{len(observed)}q").pack_into
 
-class Packed(NamedTuple):
-    """Tables end to end in `blocks`, and the address of each.
+    def _take_turn(self) -> None:
+        """Move the progress bar, and do the step that the loop has paused at if it is for BLAS."""
+        (s, block), linked = self._position.tolist(), self._linked
+        if s == TOO_WIDE:
+            self._position[:] = 0
+            raise UnderflowError
+        (out, a, b, op), step = linked.program.steps[s], linked.steps[s]
+        progress.at(linked.program.flops_before[out] + op.flops * block / int(step["blocks"]))
+        if step["kind"] == BLAS:
+            with underflowing():
+                contract = contraction(op.left, op.right, op.scope, True)
+                self._view(out)[...] = contract(self._view(a), self._view(b))
+            self._position[1] = 1  # past its only block
 
-    The last address is that of a one, the second operand of the steps that have none.
-    """
-
-    blocks: tuple[Floats, ...]
-    addresses: NDArray[np.int64]
-
-
-def _packed(tables: Tables, logarithmic: bool) -> Packed:
-    """The tables as the loop reads them, shared by every workspace."""
-    forms, key = tables.forms, ("packed", logarithmic)
-    packed: Packed = forms.get(key) or forms.setdefault(key, _pack(tables, logarithmic))
-    return packed
-
-
-def _pack(tables: Tables, logarithmic: bool) -> Packed:
-    """The last block is new. Tables that were not replaced are not copied again."""
-    new = [*tables.changed] if tables.original else [*range(len(tables.arrays))]
-    # Table by table, as the NumPy executor takes logarithms, so that both break ties alike.
-    parts = [tables.table(v, logarithmic) for v in new]
-    block = np.concatenate([*parts, _LOG_ONES if logarithmic else _ONES], axis=None)
-    starts = np.array([0, *accumulate(part.size for part in parts)], np.int64)
-    addresses = block.ctypes.data + ENTRY * starts
-    if tables.original is None:
-        return Packed((block,), addresses)
-    old = _packed(tables.original, logarithmic)
-    packed = Packed((*old.blocks, block), old.addresses.copy())
-    packed.addresses[new] = addresses[:-1]
-    return packed
+    def _view(self, register: int) -> Floats:
+        first = np.asarray(ctypes.c_double.from_address(self._addresses.item(register)))
+        shape, strides = self._linked.states[register], self._linked.strides[register]
+        strides = ENTRY * strides[shape > 0].astype(np.int64)
+        return np.lib.stride_tricks.as_strided(first, shape[shape > 0], strides)
 
 
-@lru_cache(maxsize=1024)
-def _writer(count: int) -> Callable[..., None]:
-    """Writes so many integers into a buffer from an offset, several times faster than NumPy."""
-    return struct.Struct(f"{count}q").pack_into
+def _padded(tables: Tables, v: int) -> bytes:
+    return tables.arrays[v].tobytes() + _PADDING
+
+
+def _padded_logarithms(tables: Tables, v: int) -> bytes:
+    return tables.logarithm(v).tobytes() + _PADDING

@@ -27,13 +27,16 @@ _LOG_RANGE = -690.0
 
 
 @lru_cache(maxsize=8192)
-def contraction(left: int, right: int, scope: int, large: bool) -> Contraction:
-    """The function that does an operation. With no `right`, it ignores its second argument."""
+def contraction(left: int, right: int, scope: int, large: bool, suffix: str = "") -> Contraction:
+    """The function that does an operation. With no `right`, it ignores its second argument.
+
+    With the `suffix` "...", the operands have one more axis, along which cases lie.
+    """
     if left == right == scope:
         return np.multiply
-    if large and right:
+    if large and right and not suffix:
         return partial(_as_matmul, left, right, scope)
-    text = equation(left, right, scope)
+    text = equation(left, right, scope, suffix)
     return partial(np.einsum, text) if right else lambda a, _: np.einsum(text, a)
 
 

@@ -11,12 +11,10 @@ from numba import types
 
 from lazy_einsum.run.native.kernels import allocation, encoding, linking, loop  # noqa: F401
 from lazy_einsum.run.native.kernels.intrinsics import EXPORTED
-from lazy_einsum.run.native.loader.library import PREFIX, RefusedError, target_machine
+from lazy_einsum.run.native.loader.library import PREFIX, target_machine
 
 # Errors that every attempt with the same packages and processor would meet.
-REFUSALS = RefusedError, numba.core.errors.NumbaError
-# What the kernels may call. On macOS, LLVM turns a loop that fills an array into the last.
-_C_FUNCTIONS = "exp", "log", "memcpy", "memmove", "memset", "memset_pattern16"
+REFUSALS = numba.core.errors.NumbaError
 _SCALARS = {"None": types.none, "int": types.int64, "bool": types.boolean, "float": types.float64}
 _WORD = ir.IntType(64)
 # NumPy's array object has, after Python's header, its data, its count of axes and its shape.
@@ -40,7 +38,7 @@ def image() -> bytes:
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     signatures = []
     for kernel in EXPORTED:
-        *kinds, result = kernel.py_func.__annotations__.values()
+        *kinds, result = (a.removeprefix("enc.") for a in kernel.py_func.__annotations__.values())
         signatures.append(" ".join([kernel.__name__, result, *kinds]))
         arguments = tuple(map(_type, kinds))
         kernel.compile(_type(result)(*arguments))
@@ -48,10 +46,6 @@ def image() -> bytes:
         for text in compiled.library.get_llvm_str(), str(_entry(kernel.__name__, compiled)):
             module.link_in(llvm.parse_assembly(text))
     module.verify()
-    for symbol in *module.functions, *module.global_variables:
-        known = symbol.name.startswith("llvm.") or symbol.name in _C_FUNCTIONS
-        if symbol.is_declaration and not known:
-            raise RefusedError(f"the kernels need {symbol.name}, which only Numba has")
     return ";".join(signatures).encode() + b"\n" + bytes(machine.emit_object(module))
 
 

@@ -6,6 +6,7 @@ end of an array, so every block of memory is padded by `WIDTH`; stores never wri
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -13,30 +14,33 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.core.typing.templates import ConcreteTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from lazy_einsum.run.native.kernels.encoding import WIDTH
 
 F = TypeVar("F", bound=Callable[..., Any])
-Pointer = Any
+Ptr = Any  # a pointer, to numbers or to offsets
 
 EXPORTED: list[Any] = []
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_DOUBLES, _INT = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
 
 
 class VectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-_vector = VectorType("lazy_einsum.vector")
+_vector, _long = VectorType("lazy_einsum.vector"), types.int64
+_doubles, _ints = types.CPointer(types.float64), types.CPointer(types.int32)
 register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
 
 
-def inner(function: F) -> F:
+def inner(function: F, inlined: bool = False) -> F:
     """Compile a function that only compiled code calls. It cannot allocate."""
     options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(fastmath={"contract"}, _nrt=False, **options)(function)
+    dispatcher = numba.njit(fastmath={"contract"}, forceinline=inlined, _nrt=False, **options)(
+        function
+    )
     if typed := getattr(dispatcher, "get_call_template", None):
         # Numba would compile it again for each constant that it is called with.
         dispatcher.get_call_template = lambda args, kws: typed([*map(types.unliteral, args)], kws)
@@ -49,32 +53,22 @@ def exported(function: F) -> F:
     return kernel
 
 
-def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
-    return cast("Callable[..., Any]", intrinsic(typer))
+def _instruction(*signatures: Any, called: Any = None) -> Callable[[Any], Any]:
+    """Make a function that emits LLVM callable from compiled code, less its first argument."""
+
+    def register(emit: Any) -> Any:
+        key = called or emit
+        typing = type(emit.__name__, (ConcreteTemplate,), {"key": key, "cases": signatures})
+        infer_global(key, types.Function(typing))
+        for signature in signatures:
+            lower = lower_builtin(key, *signature.args)
+            lower(lambda context, builder, _, arguments: emit(builder, *arguments))
+        return emit
+
+    return register
 
 
-def _repeated(builder: Any, value: Any, kind: Any) -> Any:
-    first = builder.insert_element(ir.Constant(kind, None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-
-
-def _pointer_to(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
-
-
-@_instruction
-def doubles(typing: Any, address: Any) -> Any:
-    """A pointer to the numbers at an address."""
-    return types.CPointer(types.float64)(types.int64), _pointer_to
-
-
-@_instruction
-def words(typing: Any, address: Any) -> Any:
-    """A pointer to the bits of the numbers at an address."""
-    return types.CPointer(types.int64)(types.int64), _pointer_to
-
-
-@_instruction
+@intrinsic  # type: ignore[untyped-decorator]
 def entries(typing: Any, array: Any) -> Any:
     """A pointer to an array's first entry."""
 
@@ -84,61 +78,59 @@ def entries(typing: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), emit
 
 
-@_instruction
-def offset(typing: Any, pointer: Any, count: Any) -> Any:
-    """A pointer that is `count` entries further on."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.gep(arguments[0], [arguments[1]])
-
-    return pointer(pointer, types.int64), emit
+@_instruction(types.void())
+def no_unroll(builder: Any) -> None:
+    """Keep LLVM from unrolling this function's loops, which mostly run two to four times."""
+    builder.function.attributes.add("optsize")
 
 
-@_instruction
-def splat(typing: Any, number: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeated(builder, arguments[0], _DOUBLES)
-
-    return _vector(types.float64), emit
+@_instruction(_doubles(_long))
+def doubles(builder: Any, address: Any) -> Any:
+    """A pointer to the numbers at an address."""
+    return builder.inttoptr(address, ir.DoubleType().as_pointer())
 
 
-@_instruction
-def load(typing: Any, pointer: Any, at: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = builder.gep(arguments[0], [arguments[1]])
-        return builder.load(builder.bitcast(start, _DOUBLES.as_pointer()), align=8)
-
-    return _vector(pointer, types.int64), emit
+@_instruction(types.CPointer(_long)(_long))
+def words(builder: Any, address: Any) -> Any:
+    """A pointer to the bits of the numbers at an address."""
+    return builder.inttoptr(address, ir.IntType(64).as_pointer())
 
 
-@_instruction
-def store(typing: Any, pointer: Any, at: Any, vector: Any, count: Any) -> Any:
+@_instruction(_doubles(_doubles, _long), _ints(_ints, _long), called=operator.add)
+def _offset(builder: Any, pointer: Any, count: Any) -> Any:
+    """`pointer + count` is so many entries further on, as in C."""
+    return builder.gep(pointer, [count])
+
+
+@_instruction(_vector(types.float64))
+def splat(builder: Any, number: Any) -> Any:
+    """A vector that has the number in every lane."""
+    first = builder.insert_element(ir.VectorType(number.type, WIDTH)(None), number, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)(None))
+
+
+@_instruction(_vector(_doubles))
+def load(builder: Any, pointer: Any) -> Any:
+    return builder.load(builder.bitcast(pointer, _DOUBLES.as_pointer()), align=8)
+
+
+@_instruction(types.void(_doubles, _vector, _long))
+def store(builder: Any, pointer: Any, vector: Any, count: Any) -> None:
     """Write the first `count` numbers of a vector, or all of them if that is more."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, at, vector, count = arguments
-        start = builder.bitcast(builder.gep(pointer, [at]), _DOUBLES.as_pointer())
-        with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH))) as (whole, part):
-            with whole:
-                builder.store(vector, start, align=8)
-            with part:
-                lanes = _INTEGERS(list(range(WIDTH)))
-                mask = builder.icmp_signed("<", lanes, _repeated(builder, count, _INTEGERS))
-                operands = [vector, start, ir.IntType(32)(8), mask]
-                kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
-                name = f"llvm.masked.store.v{WIDTH}f64.p0"
-                builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
-        return context.get_dummy_value()
-
-    return types.void(pointer, types.int64, _vector, types.int64), emit
+    start = builder.bitcast(pointer, _DOUBLES.as_pointer())
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH))) as (whole, part):
+        with whole:
+            builder.store(vector, start, align=8)
+        with part:
+            counts = splat(builder, count)
+            mask = builder.icmp_signed("<", counts.type(list(range(WIDTH))), counts)
+            operands = [vector, start, _INT(8), mask]
+            kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+            name = f"llvm.masked.store.v{WIDTH}f64.p0"
+            builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
 
-@_instruction
-def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b, c = arguments
-        return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
-
-    return _vector(_vector, _vector, _vector), emit
+@_instruction(_vector(_vector, _vector, _vector))
+def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """A fused multiply-add: a * b + c."""
+    return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])

@@ -1,12 +1,11 @@
-"""Rescaling a step's result by a power of two, as `run.rescaling` does for NumPy and explains."""
+"""Keeping a step's result in range, as `run.rescaling` does for NumPy and explains."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-from lazy_einsum.run.native.kernels.encoding import Registers, Steps
-from lazy_einsum.run.native.kernels.intrinsics import doubles, exported, inner, words
+from lazy_einsum.run.native.kernels.intrinsics import doubles, inner, words
 from lazy_einsum.run.underflow import SAFE_BITS
 
 # A float's bits: its fraction, and above that its exponent plus a bias.
@@ -14,16 +13,9 @@ _FRACTION, _BIAS, _MAGNITUDE = 52, 1023, 2**63 - 1
 _LOG_2 = math.log(2)
 
 
-@exported
-def rescale(steps: Steps, registers: Registers, position: int) -> bool:
-    """For a step that Python has run. See `rescale_result`."""
-    return rescale_result(steps[position], registers)
-
-
 @inner
-def rescale_result(step: Any, registers: Any) -> bool:
-    """Keep the result within the safe range. Gives whether it is narrow enough for that."""
-    out, x, y = registers[step.out], registers[step.x], registers[step.y]
+def rescale(step: Any, out: Any, x: Any, y: Any) -> bool:
+    """Divide by a power of two if need be. Gives whether the result is narrow enough for that."""
     low, high, shift = x.low + y.low, x.high + y.high + step.growth, 0
     if low < -SAFE_BITS or high > SAFE_BITS or step.size == 1:
         # As integers, floats keep their order, and the compiler can use vectors.
@@ -43,3 +35,12 @@ def rescale_result(step: Any, registers: Any) -> bool:
                 values[i] *= factor
     out.low, out.high, out.shift = low - shift, high - shift, x.shift + y.shift + shift * _LOG_2
     return True
+
+
+@inner
+def shift_logarithms(step: Any, out: Any, x: Any, y: Any, largest: float) -> None:
+    """Shift them to a maximum of zero, to keep their precision."""
+    values, shift = doubles(out.address), largest if largest > -math.inf else 0.0
+    for i in range(step.size):
+        values[i] -= shift
+    out.shift = x.shift + y.shift + shift
