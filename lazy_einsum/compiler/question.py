@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Container, Hashable, Sequence
+from collections.abc import Collection, Container, Hashable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,8 +31,9 @@ class Question:
     general = False
     # The question that has all of this one's outputs among its own, if there is one.
     wider: Question | None = None
-    # The variables whose outputs may be shared out among several trees, by `about`.
+    # Variables whose outputs may be shared out among several trees by `about`, and where each lies.
     targets: Sequence[int] = ()
+    spans: Mapping[int, slice]
     # Variables that must share a clique, unless they are observed.
     joined: Collection[int] = ()
 
@@ -67,4 +68,5 @@ class Question:
 
     def places(self, part: Question) -> NDArray[np.intp]:
         """Where the outputs of a narrower question lie among this one's."""
-        raise NotImplementedError
+        spans = [np.arange(self.spans[v].start, self.spans[v].stop) for v in part.targets]
+        return np.concatenate([np.empty(0, np.intp), *spans])

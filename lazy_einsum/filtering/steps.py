@@ -89,7 +89,8 @@ class Step:
         logarithms = None
         if not doubtful:
             flat, total = self._inference.run(plain, findings, tables)
-            if size and total > -math.inf and (joint := flat[:size]).item(joint.argmin()) <= _SURE:
+            joint = flat[:size]
+            if size and total > -math.inf and joint.item(joint.argmin()) <= _SURE:
                 doubtful = bool(np.count_nonzero(joint > _SURE) < possible)
         if doubtful:
             flat, total = self._inference.run(logarithmic, findings, tables)
@@ -97,14 +98,14 @@ class Step:
                 with underflowing():
                     flat -= np.logaddexp.reduceat(flat, starts).repeat(lengths)
                     logarithms, flat = flat[:size], np.exp(flat)
-                sure = np.count_nonzero(logarithms > _LOG_SURE)
+                joint, sure = flat[:size], np.count_nonzero(logarithms > _LOG_SURE)
                 doubtful = bool(sure < possible)
                 if sure == np.count_nonzero(logarithms > -math.inf):
                     logarithms = None
         known = {name: findings[1][place] for name, place in places.items()} if places else places
         # A result that is kept must not keep a large joint.
         marginals = flat[size:] if size <= 64 else flat[size:].copy()
-        return (known, flat[:size], doubtful, logarithms), marginals, total + log_scale
+        return (known, joint, doubtful, logarithms), marginals, total + log_scale
 
     def _route(self, pattern: Pattern) -> _Route:
         sizes, carried = self._sizes, self._carried
@@ -114,8 +115,8 @@ class Step:
         size = math.prod(sizes[v] for v in kept) if kept else 0
         lengths = [size] * bool(kept) + [sizes[v] for v in self._shown]
         route = _Route(
-            Advance(kept, self._shown, False),
-            Advance(kept, self._shown, True),
+            Advance(self._inference.network, kept, self._shown, False),
+            Advance(self._inference.network, kept, self._shown, True),
             size,
             size // math.prod(sizes[v] for v in kept if v in seen),
             np.cumsum([0, *lengths], dtype=np.intp)[:-1],

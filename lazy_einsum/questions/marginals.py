@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
 from lazy_einsum.compiler.question import Question
 from lazy_einsum.model.findings import Pattern
 from lazy_einsum.model.indexed import IndexedNetwork
@@ -37,6 +34,7 @@ class Marginals(Question):
         self.checks_zeros = not self._everything and not total
         self.key = f"marginals of {'all' if targets is None else self.targets}, total {total}"
         self.columns = Columns((network.names[v], network.states[v]) for v in self.targets)
+        self.spans = dict(zip(self.targets, self.columns.spans.values(), strict=True))
 
     def relevant_tables(self, network: IndexedNetwork, pattern: Pattern) -> Relevance:
         if self._everything:
@@ -54,10 +52,6 @@ class Marginals(Question):
 
     def about(self, targets: Sequence[int]) -> Marginals:
         return Marginals(self._network, targets, self.total)
-
-    def places(self, part: Question) -> NDArray[np.intp]:
-        spans = [self.columns.spans[self._network.names[v]] for v in part.targets]
-        return np.array([i for span in spans for i in range(span.start, span.stop)], np.intp)
 
     def _free(self, pattern: Pattern) -> list[int]:
         observed, sizes = set(pattern.observed), self._network.sizes

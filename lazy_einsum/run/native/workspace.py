@@ -38,10 +38,10 @@ class Workspace:
         self._pad = _padded_logarithms if logarithmic else _padded
         self.tables, self._padded = tables, tables.each(self._pad)
         self._registers = registers = linked.registers.copy()
-        self._addresses, self._stale = registers["address"], registers["stale"]
-        self._addresses[:] = self._memory.ctypes.data + ENTRY * self._addresses
-        self._addresses[: len(self._padded)] = [id(table) + _CONTENT for table in self._padded]
-        self._stale[:] = True
+        addresses, registers["stale"] = registers["address"], True
+        addresses[:] = self._memory.ctypes.data + ENTRY * addresses
+        addresses[: len(self._padded)] = [id(table) + _CONTENT for table in self._padded]
+        self._addresses, self._stale = addresses.data, registers["stale"].data
         self._covered = {*program.pattern.observed, *program.pattern.soft_evidence}
         findings = np.zeros((3, len(self._covered) + 2), np.int64)
         self._states, self._variables = findings[0].data, findings[2].data
@@ -52,7 +52,7 @@ class Workspace:
         rest = linked.cuts, findings, logarithmic, program.log_outputs, turn
         self._advance = linked.kernels.advance.bind(NOTHING, NOTHING, *self._shared, *rest)
         if program.maximisers:
-            self._chosen, self._best = np.zeros_like(self._addresses), np.array(program.maximisers)
+            self._chosen, self._best = np.zeros_like(addresses), np.array(program.maximisers)
             self._sizes = np.array(program.network.sizes, float)[self._best]
             arguments = linked.steps, linked.tables, registers, self._chosen
             self._trace = linked.kernels.trace_maximum.bind(*arguments)
@@ -64,7 +64,7 @@ class Workspace:
         if (tables.original or tables) is not (self.tables.original or self.tables):
             suspects = range(len(new))
         for v in suspects:
-            self._addresses[v] = self._addresses.item(v) + id(new[v]) - id(old[v])
+            self._addresses[v] += id(new[v]) - id(old[v])
             self._stale[v] = True
         self.tables, self._padded = tables, new
 
@@ -119,7 +119,7 @@ class Workspace:
             self._position[1] = 1  # past its only block
 
     def _view(self, register: int) -> Floats:
-        first = np.asarray(ctypes.c_double.from_address(self._addresses.item(register)))
+        first = np.asarray(ctypes.c_double.from_address(self._addresses[register]))
         shape, strides = self._linked.states[register], self._linked.strides[register]
         strides = ENTRY * strides[shape > 0].astype(np.int64)
         return np.lib.stride_tricks.as_strided(first, shape[shape > 0], strides)
