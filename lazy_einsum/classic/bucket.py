@@ -12,7 +12,7 @@ import numpy as np
 
 from lazy_einsum.classic.architecture import Architecture
 from lazy_einsum.classic.potentials import Plain, Potential
-from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.findings import Findings, by_variable
 from lazy_einsum.model.node import Floats
 from lazy_einsum.plan.relevance import Relevance, ancestral_set, relevance, with_zeros
 
@@ -21,9 +21,8 @@ class BucketElimination(Architecture):
     def _answer(
         self, targets: Sequence[int] | None, findings: Findings, algebra: Plain
     ) -> tuple[dict[int, Floats], float]:
-        network, (pattern, states, likelihoods) = self.network, findings
-        known = dict(zip(pattern.observed, states, strict=True))
-        weights = dict(zip(pattern.soft_evidence, likelihoods, strict=True))
+        network, pattern = self.network, findings[0]
+        known, weights = by_variable(findings)
 
         def potentials(tables: Iterable[int]) -> Iterable[Potential]:
             for v in tables:

@@ -9,7 +9,6 @@ import weakref
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 from lazy_einsum.caches import Cache
@@ -27,7 +26,6 @@ from lazy_einsum.run.query import CompiledQuery, Run
 
 _GENERALS = 16
 _QUESTIONS = 256
-_BYTES_PER_STEP = 300
 
 
 class CacheInfo(NamedTuple):
@@ -114,15 +112,16 @@ class PlanCache:
         entries, key = self.shared.entries, self.key(question, pattern)
         with self.planning(question, pattern) as inputs:
             if (entry := entries.get(key)) is None or entry.query is None:
-                query = self._runnable(question, compile_query(*inputs, uses), "entries", key)
-                entry = entries.put(key, Entry(query.shortest_run, query), _bytes(query))
+                query = self._runnable(question, compile_query(*inputs, uses), entries, key)
+                entry = entries.put(key, Entry(query.shortest_run, query), query.nbytes)
             return entry
 
     def general(self, question: Question, pattern: Pattern) -> CompiledQuery:
         """Compile the question's general program, which is kept apart from the others."""
         with self.planning(question, pattern) as inputs:
-            query = self._runnable(question, compile_query(*inputs), "generals", question.key)
-            return self.shared.generals.put(question.key, query, _bytes(query))
+            generals = self.shared.generals
+            query = self._runnable(question, compile_query(*inputs), generals, question.key)
+            return generals.put(question.key, query, query.nbytes)
 
     @contextmanager
     def planning(
@@ -149,25 +148,19 @@ class PlanCache:
         return CacheInfo(self._hits, self._misses, *self._planned)
 
     def _runnable(
-        self, question: Question, plans: list[Plan], cache: str, key: Hashable
+        self, question: Question, plans: list[Plan], cache: Cache[Hashable, Any], key: Hashable
     ) -> CompiledQuery:
-        places = [question.places(plan.task.question) for plan in plans] if plans[1:] else []
         # Weak, so that dropping an engine frees its workspaces at once.
-        charge = partial(_charge, weakref.ref(self.shared), cache, key)
+        owner, lock = weakref.ref(cache), self.shared.lock
+
+        def charge(size: int) -> None:
+            """Count an executor's bytes against its program."""
+            with lock:
+                if (cache := owner()) is not None:
+                    cache.grow(key, size)
+
+        places = [question.places(plan.task.question) for plan in plans] if plans[1:] else []
         return CompiledQuery([plan.program for plan in plans], places, self.shared.backend, charge)
-
-
-def _bytes(query: CompiledQuery) -> int:
-    """What its programs hold before any is run."""
-    lists = ((p.steps, p.outputs, p.constants, p.pattern.observed) for p in query.programs)
-    return _BYTES_PER_STEP * sum(4 + sum(map(len, each)) for each in lists)
-
-
-def _charge(owner: weakref.ref[SharedPlans], cache: str, key: Hashable, size: int) -> None:
-    """Count an executor's bytes against its program, in one of the two caches."""
-    if (shared := owner()) is not None:
-        with shared.lock:
-            getattr(shared, cache).grow(key, size)
 
 
 _every: weakref.WeakSet[SharedPlans] = weakref.WeakSet()

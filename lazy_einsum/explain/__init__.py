@@ -6,7 +6,7 @@ from lazy_einsum.compiler.compile import compile_query
 from lazy_einsum.compiler.inference import Inference
 from lazy_einsum.explain.journal import JournalReader
 from lazy_einsum.explain.notation import Notation
-from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.findings import Findings, by_variable
 from lazy_einsum.plan.relevance import ancestral_set
 from lazy_einsum.program import memory
 from lazy_einsum.questions.marginals import Marginals
@@ -14,13 +14,13 @@ from lazy_einsum.results.report import Report
 
 
 def explain(inference: Inference, question: Marginals, findings: Findings) -> Report:
-    network, (pattern, states, _) = inference.network, findings
+    network, pattern = inference.network, findings[0]
     cached = inference.plans.holds(question, pattern)
     with inference.plans.planning(question, pattern) as inputs:
         plans = compile_query(*inputs, recording=True)
     programs = [plan.program for plan in plans]
     trees = tuple(inference.shown(plan.task.tree) for plan in plans)
-    known, messages = dict(zip(pattern.observed, states, strict=True)), []
+    known, messages = by_variable(findings)[0], []
     for position, (plan, tree) in enumerate(zip(plans, trees, strict=True)):
         needed = set(ancestral_set(network, plan.program.pattern, question.targets))
         reader = JournalReader(plan, tree, Notation(network, plan.program.pattern, known), needed)

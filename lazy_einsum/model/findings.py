@@ -35,25 +35,28 @@ Findings = tuple[Pattern, Sequence[int], Sequence[Floats]]
 NO_FINDINGS: Findings = (Pattern(), (), ())
 
 
+def by_variable(findings: Findings) -> tuple[dict[int, int], dict[int, Floats]]:
+    """The observed states, and the likelihoods."""
+    pattern, states, likelihoods = findings
+    known = dict(zip(pattern.observed, states, strict=True))
+    return known, dict(zip(pattern.soft_evidence, likelihoods, strict=True))
+
+
+def findings_of(
+    known: Mapping[int, int], soft: Mapping[int, Floats], intervened: Collection[int]
+) -> Findings:
+    """The other way round. Those of `intervened` that are not `known` are left out."""
+    observed, weighted = tuple(sorted(known)), tuple(sorted(soft))
+    pattern = Pattern(observed, weighted, tuple(v for v in intervened if v in known))
+    return pattern, [known[v] for v in observed], [soft[v] for v in weighted]
+
+
 def with_states(findings: Findings, more: Mapping[int, int]) -> tuple[Findings, float]:
     """The findings with more variables observed, and the log of the weight they gave those states.
 
     That is the state's likelihood where the variable had one, or zero where it was in another.
     """
-    pattern, states, likelihoods = findings
-    known = dict(zip(pattern.observed, states, strict=True))
-    soft = dict(zip(pattern.soft_evidence, likelihoods, strict=True))
+    known, soft = by_variable(findings)
     weights = [soft.pop(v)[s] if v in soft else known.get(v, s) == s for v, s in more.items()]
-    known.update(more)
-    pattern = pattern.observing(more)
     log_weight = math.fsum(map(math.log, weights)) if all(weights) else -math.inf
-    return (pattern, [known[v] for v in pattern.observed], [*soft.values()]), log_weight
-
-
-def with_likelihood(findings: Findings, variable: int, likelihood: Floats) -> Findings:
-    """The findings with a likelihood on an unobserved variable, times any that it had."""
-    pattern, states, likelihoods = findings
-    soft = dict(zip(pattern.soft_evidence, likelihoods, strict=True))
-    soft[variable] = likelihood * soft[variable] if variable in soft else likelihood
-    pattern = pattern._replace(soft_evidence=tuple(sorted(soft)))
-    return pattern, states, [soft[v] for v in pattern.soft_evidence]
+    return findings_of({**known, **more}, soft, findings[0].intervened), log_weight

@@ -30,7 +30,6 @@ _HOPELESS = 10**13
 # The most operands for an exhaustive search, and for a shape that is likely to be met again.
 _MOST_EXHAUSTED, _SHARED_SHAPES = 10, 7
 _MOST_TRIALS = 16
-_ONLY_PATHS: dict[int, Path] = {1: [(0,)], 2: [(0, 1)]}
 
 
 class PathSearch:
@@ -62,8 +61,7 @@ class PathSearch:
     ) -> Expression:
         """The product of factors over `scopes`, summed or maximised down to `keep`."""
         key = scopes, keep, sizes.states, maximise
-        found = self._expressions.get(key)
-        if found is None:
+        if (found := self._expressions.get(key)) is None:
             found = self._order(scopes, keep, sizes, maximise)
             self._expressions.put(key, found, len(scopes))
         return found
@@ -71,21 +69,14 @@ class PathSearch:
     def _order(
         self, scopes: tuple[int, ...], keep: int, sizes: Sizes, maximise: bool
     ) -> Expression:
-        if len(scopes) <= 2:
-            return follow(_ONLY_PATHS[len(scopes)], scopes, keep, sizes, maximise)
-        if not self._automatic:
-            self.searches += 1
-            return follow(self._users_path(scopes, keep, sizes), scopes, keep, sizes, maximise)
-        return self._automatic_search(scopes, keep, sizes, maximise)
-
-    def _automatic_search(
-        self, scopes: tuple[int, ...], keep: int, sizes: Sizes, maximise: bool
-    ) -> Expression:
         """Search with an effort in proportion to the work that a better path could save."""
         count, costs = len(scopes), self._costs
-        if count * sizes[reduce(operator.or_, scopes)] <= costs.any_path:
-            return follow([range(count)], scopes, keep, sizes, maximise)
-        path = self._greedy(_indices(scopes, keep, sizes, _SMALL))
+        if count > 2 and not self._automatic:
+            self.searches += 1
+            return follow(self._users_path(scopes, keep, sizes), scopes, keep, sizes, maximise)
+        if count <= 2 or count * sizes[reduce(operator.or_, scopes)] <= costs.any_path:
+            return follow([tuple(range(count))], scopes, keep, sizes, maximise)
+        path = self._path(_indices(scopes, keep, sizes, _SMALL))
         best = follow(path, scopes, keep, sizes, maximise)
         few = count <= _MOST_EXHAUSTED
         price = (
@@ -95,31 +86,21 @@ class PathSearch:
         if not trials or best.flops > _HOPELESS:
             return best
         indices = _indices(scopes, keep, sizes, 0)
-        if few:
-            found = [self._exhaustive(indices, best.flops)]
-        else:
-            found = [self._greedy(indices, 1 + i) for i in range(min(trials, _MOST_TRIALS))]
+        seeds = [None] if few else range(1, 1 + min(trials, _MOST_TRIALS))
+        found = (self._path(indices, seed, best.flops) for seed in seeds)
         others = (follow(path, scopes, keep, sizes, maximise) for path in found)
         return min([best, *others], key=lambda expression: expression.flops)
 
-    def _greedy(self, indices: Indices, seed: int = 0) -> Path:
-        return self._paths.get((indices, seed)) or self._search_and_cache(
-            indices, seed, partial(_paths().greedy, cost_fn=_work_and_growth(dict(indices), seed))
-        )
-
-    def _exhaustive(self, indices: Indices, to_beat: int) -> Path:
-        return self._paths.get((indices, None)) or self._search_and_cache(
-            indices, None, _paths().DynamicProgramming(cost_cap=to_beat, search_outer=True)
-        )
-
-    def _search_and_cache(
-        self, indices: Indices, seed: int | None, search: Callable[..., Path]
-    ) -> Path:
-        self.searches += 1
-        count, sizes = indices[0][0].bit_length() - 1, dict(indices[1:])
-        output, *inputs = [{i for i in sizes if i >> place & 1} for place in range(count + 1)]
-        path = search(inputs, output, sizes)
-        self._paths.put((indices, seed), path, count)
+    def _path(self, indices: Indices, seed: int | None = 0, to_beat: int = 0) -> Path:
+        """The greedy path, with noise from any `seed` but zero. With no seed, the best of all."""
+        if (path := self._paths.get((indices, seed))) is None:
+            self.searches += 1
+            count, sizes = indices[0][0].bit_length() - 1, dict(indices[1:])
+            output, *inputs = [{i for i in sizes if i >> place & 1} for place in range(count + 1)]
+            search = partial(_paths().greedy, cost_fn=_work_and_growth(sizes, seed))
+            if seed is None:
+                search = _paths().DynamicProgramming(cost_cap=to_beat, search_outer=True)
+            path = self._paths.put((indices, seed), search(inputs, output, sizes), count)
         return path
 
     def _users_path(self, scopes: tuple[int, ...], keep: int, sizes: Sizes) -> Path:
@@ -170,7 +151,7 @@ def _fresh_copy(optimizer: Any) -> Any:
     return twin
 
 
-def _work_and_growth(sizes: dict[int, int], seed: int) -> Callable[..., float]:
+def _work_and_growth(sizes: dict[int, int], seed: int | None) -> Callable[..., float]:
     """What greedy search minimises. Its own measure, the growth in memory, overlooks the work."""
     draw = random.Random(seed).random if seed else None
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from lazy_einsum.model.evidence import impossible
-from lazy_einsum.model.findings import Findings, Pattern
+from lazy_einsum.model.findings import Findings, by_variable, findings_of
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.node import Floats
 from lazy_einsum.program.steps import Outcome
@@ -20,9 +20,11 @@ def impact(
     now, total = ask(findings)
     if total == -math.inf:
         raise impossible(network, findings)
-    ranked, undefined = [], []
-    for v in sorted([*findings[0].observed, *findings[0].soft_evidence]):
-        before, total = ask(_without(findings, v))
+    ranked, undefined, (known, soft) = [], [], by_variable(findings)
+    for v in sorted([*known, *soft]):
+        states, likelihoods = known.copy(), soft.copy()
+        del (states if v in known else likelihoods)[v]
+        before, total = ask(findings_of(states, likelihoods, findings[0].intervened))
         if total == -math.inf:  # It is an intervention that makes the others possible.
             undefined.append((network.names[v], math.nan))
             continue
@@ -48,11 +50,3 @@ def _log_odds(distribution: Floats, state: int) -> float:
     if own and others:
         return math.log(own) - math.log(others)
     return math.inf if own else -math.inf
-
-
-def _without(findings: Findings, variable: int) -> Findings:
-    pattern, states, likelihoods = findings
-    known = {v: s for v, s in zip(pattern.observed, states, strict=True) if v != variable}
-    soft = {v: w for v, w in zip(pattern.soft_evidence, likelihoods, strict=True) if v != variable}
-    intervened = tuple(v for v in pattern.intervened if v != variable)
-    return Pattern(tuple(known), tuple(soft), intervened), [*known.values()], [*soft.values()]

@@ -12,7 +12,7 @@ from lazy_einsum.compiler.inference import Inference
 from lazy_einsum.compiler.question import Question
 from lazy_einsum.errors import EvidenceError, MemoryLimitError
 from lazy_einsum.model.evidence import impossible
-from lazy_einsum.model.findings import Findings, Pattern
+from lazy_einsum.model.findings import Findings, Pattern, by_variable
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.variable import MOST_AXES
@@ -106,7 +106,7 @@ def _table(
         )
     if len(shape) > MOST_AXES:
         raise EvidenceError(f"a joint has at most {MOST_AXES} variables, as an array has axes")
-    known = dict(zip(findings[0].observed, findings[1], strict=True))
+    known = by_variable(findings)[0]
     free = [v for v in variables if v not in known and network.sizes[v] > 1]
     table, total = inference.run(JointOver(free, logarithms), findings)
     if total == -math.inf:

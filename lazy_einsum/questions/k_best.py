@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lazy_einsum.compiler.inference import Inference
-from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.findings import Findings, by_variable
 from lazy_einsum.model.node import Floats
 from lazy_einsum.questions.mpe import explanation, mpe
 from lazy_einsum.questions.probability import normalised
@@ -54,9 +54,8 @@ class _Search:
     """Finds the best explanation among those that some restrictions leave."""
 
     def __init__(self, inference: Inference, findings: Findings, variables: list[int]) -> None:
-        pattern, self._observed, likelihoods = findings
+        (pattern, self._observed, _), given = findings, by_variable(findings)[1]
         sizes = inference.network.sizes
-        given = dict(zip(pattern.soft_evidence, likelihoods, strict=True))
         self._weights = {v: given.get(v, np.ones(sizes[v])) for v in sorted({*variables, *given})}
         self._pattern = pattern._replace(soft_evidence=tuple(self._weights))
         self._query = inference.plans.compiled(explanation(inference, pattern), self._pattern)

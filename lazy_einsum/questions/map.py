@@ -12,7 +12,7 @@ from lazy_einsum.compiler.inference import Inference
 from lazy_einsum.compiler.question import Question
 from lazy_einsum.errors import MemoryLimitError
 from lazy_einsum.model.evidence import impossible
-from lazy_einsum.model.findings import Findings, Pattern
+from lazy_einsum.model.findings import Findings, Pattern, by_variable
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.plan.propagation import Propagation
 from lazy_einsum.plan.relevance import Relevance, ancestral_set, unobserved_families
@@ -49,8 +49,8 @@ class MostProbable(Question):
     ) -> RootedTree:
         self._require_full_tables(network, pattern, tables)
         graph = moral_graph(unobserved_families(network, pattern, tables))
-        # Reversed, so that each tree of the forest is rooted at its last variable.
         buckets = self._narrowest(graph, network.sizes)
+        # Reversed, so that each tree of the forest is rooted at its last variable.
         cliques, last = [{v, *near} for v, near in buckets], len(buckets) - 1
         edges = [(last - a, last - b) for a, b in bucket_edges(buckets)]
         return RootedTree(network, cliques[::-1], edges, tables, root=0)
@@ -60,9 +60,7 @@ class MostProbable(Question):
         return {clique for clique, origin in enumerate(tree.origin) if origin < last}
 
     def program(self, propagation: Propagation, joints: Sequence[int]) -> Program:
-        return maximising_program(
-            propagation, sorted(self.variables & propagation.tree.labels.keys())
-        )
+        return maximising_program(propagation, self.variables & propagation.tree.labels.keys())
 
     def _require_full_tables(
         self, network: IndexedNetwork, pattern: Pattern, tables: Sequence[int]
@@ -79,24 +77,21 @@ class MostProbable(Question):
                 )
 
     def _narrowest(self, graph: Graph, sizes: list[int]) -> list[Bucket]:
-        orders: list[tuple[int, int, list[Bucket]]] = []
-        widest = []
+        orders, most = [], _HOPELESS * max(self._limit, 2**20)
         for heuristic in HEURISTICS:
-            buckets, entries = [], 0
+            buckets, size = [], 0
             for v, near in eliminate(graph, sizes, heuristic, last=self.variables):
                 buckets.append((v, near))
-                entries += sizes[v] * math.prod(sizes[u] for u in near)
-                if ENTRY * entries > _HOPELESS * max(self._limit, 2**20):
-                    widest.append(entries)
+                if (size := size + ENTRY * sizes[v] * math.prod(sizes[u] for u in near)) > most:
                     break
-            else:
-                orders.append((entries, len(orders), buckets))
-        if not orders:
+            orders.append((size, buckets))
+        size, buckets = min(orders, key=lambda order: order[0])
+        if size > most:
             raise MemoryLimitError(
                 "summing out the other variables first is too wide: a part of this MAP query needs "
-                f"{in_units(ENTRY * min(widest))}, and memory_limit is {in_units(self._limit)}"
+                f"{in_units(size)}, and memory_limit is {in_units(self._limit)}"
             )
-        return min(orders)[2]
+        return buckets
 
 
 def maximising_program(propagation: Propagation, variables: Iterable[int]) -> Program:
@@ -105,14 +100,14 @@ def maximising_program(propagation: Propagation, variables: Iterable[int]) -> Pr
     free = sorted(set(variables).difference(observed))
     known, chosen = np.array(observed, np.intp), np.array(free, np.intp)
 
-    def by_variable(outcome: Outcome, findings: Findings, _: float) -> Outcome:
+    def every_state(outcome: Outcome, findings: Findings, _: float) -> Outcome:
         states = np.zeros(count)
         states[chosen] = outcome[0]
         if observed:
             states[known] = findings[1]
         return states, outcome[1]
 
-    return propagation.program(maximisers=free, traced=True, readout=by_variable)
+    return propagation.program(maximisers=free, traced=True, readout=every_state)
 
 
 def best_assignment(
@@ -124,8 +119,7 @@ def best_assignment(
     if total == -math.inf:
         raise impossible(network, findings)
     chosen = states.astype(int).tolist()
-    names, spellings = network.names, network.states
-    named = {names[v]: spellings[v][chosen[v]] for v in variables}
+    named = {network.names[v]: network.states[v][chosen[v]] for v in variables}
     return Assignment(named, normalised(inference, findings, total))
 
 
@@ -143,8 +137,7 @@ def most_probable(
 
 def _from_joint(inference: Inference, variables: tuple[int, ...], findings: Findings) -> Assignment:
     """The largest entry of the joint, which may be sliced over the summed variables as well."""
-    network, (pattern, states, _) = inference.network, findings
-    chosen = dict(zip(pattern.observed, states, strict=True))
+    network, chosen = inference.network, by_variable(findings)[0]
     free = tuple(sorted({v for v in variables if v not in chosen and network.sizes[v] > 1}))
     table = np.asarray(joint(inference, free, findings))
     best = np.unravel_index((table >= table.max() * (1 - TIE)).argmax(), table.shape)

@@ -6,7 +6,7 @@ import math
 
 from lazy_einsum.compiler.inference import Inference
 from lazy_einsum.compiler.question import Question
-from lazy_einsum.model.findings import NO_FINDINGS, Findings, Pattern
+from lazy_einsum.model.findings import NO_FINDINGS, Findings, by_variable, findings_of
 
 
 class Probability(Question):
@@ -22,11 +22,9 @@ def normalised(inference: Inference, findings: Findings, total: float) -> float:
     """A program's total as the log of a probability, which without potentials it is already."""
     if not inference.network.potentials or total == -math.inf:
         return total
-    pattern, states, _ = findings
-    if cut := pattern.intervened:
-        known = dict(zip(pattern.observed, states, strict=True))
-        interventions = Pattern(cut, (), cut), [known[v] for v in cut], ()
-        return total - inference.run(PROBABILITY, interventions)[1]
+    if cut := findings[0].intervened:
+        forced = {v: state for v, state in by_variable(findings)[0].items() if v in cut}
+        return total - inference.run(PROBABILITY, findings_of(forced, {}, cut))[1]
     if inference.log_mass is None:
         inference.log_mass = inference.run(PROBABILITY, NO_FINDINGS)[1]
     return total - inference.log_mass

@@ -14,7 +14,7 @@ from lazy_einsum.compiler.inference import Inference
 from lazy_einsum.compiler.question import Question
 from lazy_einsum.errors import MemoryLimitError
 from lazy_einsum.model.evidence import impossible
-from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.findings import Findings, by_variable
 from lazy_einsum.plan.propagation import Propagation
 from lazy_einsum.program import memory
 from lazy_einsum.program.steps import Program
@@ -93,9 +93,8 @@ def _with_the_rest(
     random: np.random.Generator,
 ) -> dict[int, States]:
     """Add the observed states, and draw each barren variable given its parents."""
-    network, (pattern, states, _) = inference.network, findings
-    for v, state in zip(pattern.observed, states, strict=True):
-        codes[v] = np.full(count, state)
+    network = inference.network
+    codes |= {v: np.full(count, state) for v, state in by_variable(findings)[0].items()}
     for v in network.topological_order:
         if v not in codes and (network.sizes[v] > 1 or v < len(network.names)):
             rows = np.zeros(count, np.intp)

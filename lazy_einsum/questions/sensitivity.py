@@ -17,7 +17,7 @@ from lazy_einsum.caches import Cache
 from lazy_einsum.compiler.inference import Inference, WeakReference
 from lazy_einsum.errors import ModelError
 from lazy_einsum.model.evidence import impossible
-from lazy_einsum.model.findings import Findings, Pattern, with_likelihood
+from lazy_einsum.model.findings import Findings, Pattern, by_variable, findings_of
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.states import match_state
@@ -91,23 +91,20 @@ class _Analysis:
         if not self.question.length:
             return np.empty(0)
         # Other likelihoods would scale the totals, but not a derivative that is simply one.
-        pattern, states, likelihoods = findings
-        soft = zip(pattern.soft_evidence, likelihoods, strict=True)
-        used = {v: weights for v, weights in soft if v in self.question.spans}
-        findings = pattern._replace(soft_evidence=tuple(used)), states, [*used.values()]
-        chosen = np.arange(self._inference.network.sizes[self._target]) == state
+        (known, soft), target = by_variable(findings), self._target
+        used = {v: weights for v, weights in soft.items() if v in self.question.spans}
+        chosen = np.arange(self._inference.network.sizes[target]) == state
+        sides = (used | {target: side * soft.get(target, 1.0)} for side in (chosen, ~chosen))
         (log_da, log_a), (log_db, log_b) = (
-            self._inference.run(self.question, with_likelihood(findings, self._target, side * 1.0))
-            for side in (chosen, ~chosen)
+            self._inference.run(self.question, findings_of(known, side, findings[0].intervened))
+            for side in sides
         )
         if not (log_da.size and log_db.size):  # A finding on the target has ruled one side out.
             return np.zeros(self.question.length)
         log_square = 2 * np.logaddexp(log_a, log_b)
         with np.errstate(all="ignore"):
-            rise, fall = (
-                np.exp(log_da + (log_b - log_square)),
-                np.exp(log_db + (log_a - log_square)),
-            )
+            rise = np.exp(log_da + (log_b - log_square))
+            fall = np.exp(log_db + (log_a - log_square))
             return self._rows.covaried(rise - fall)
 
 

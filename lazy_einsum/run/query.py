@@ -30,6 +30,7 @@ Run = Callable[[Tables, Findings], Outcome]
 _WATCHED = 10**7
 # The slices for each thread whose outputs may wait to be put together.
 _SLICES_AT_ONCE = 32
+_BYTES_PER_STEP = 300
 
 
 class CompiledQuery:
@@ -50,6 +51,9 @@ class CompiledQuery:
         self.sliced = any(program.cutset for program in programs)
         share = 1 / sum(program.slices for program in programs)
         self.runners = [Runner(program, backend, charge, share) for program in programs]
+        # What the programs hold before any is run.
+        lists = ((p.steps, p.outputs, p.constants, p.pattern.observed) for p in programs)
+        self.nbytes = _BYTES_PER_STEP * sum(4 + sum(map(len, each)) for each in lists)
 
     @property
     def shortest_run(self) -> Run:
@@ -116,11 +120,9 @@ class CompiledQuery:
         costs = self._backend.costs
         if not self.sliced or self.seconds(native=True) < costs.thread:
             return 1
-        outputs = max(map(memory.output_bytes, self.programs))
-        each = max(map(memory.peak_bytes, self.programs)) + _SLICES_AT_ONCE * outputs
-        return max(
-            min(costs.threads(), self._backend.limit // (self.thread_bytes(False) + each)), 1
-        )
+        outputs = _SLICES_AT_ONCE * max(map(memory.output_bytes, self.programs))
+        each = self.thread_bytes(False) + max(map(memory.peak_bytes, self.programs)) + outputs
+        return max(min(costs.threads(), self._backend.limit // each), 1)
 
     @cached
     def _case_bytes(self) -> list[int]:
@@ -213,14 +215,12 @@ def _mixture(outcomes: Iterable[Outcome]) -> Outcome:
     """The mean of normalised outputs, each weighted by its slice's probability."""
     (mixed, largest), mass = IMPOSSIBLE, 0.0
     for flat, total in outcomes:
-        weight = 1.0
         if total > largest:  # Weights are relative to the largest so far, so that none overflows.
-            (mixed, largest, mass), (flat, total, weight) = (
-                (flat, total, 1.0),
-                (mixed, largest, mass),
-            )
-        if total > -math.inf:
-            flat *= (ratio := math.exp(total - largest))
-            mixed += flat
-            mass += weight * ratio
+            ratio = math.exp(largest - total)
+            if mass:
+                flat += np.multiply(mixed, ratio, out=mixed)
+            mixed, largest, mass = flat, total, 1 + mass * ratio
+        elif total > -math.inf:
+            mixed += np.multiply(flat, weight := math.exp(total - largest), out=flat)
+            mass += weight
     return (mixed / mass, largest + math.log(mass)) if mass else IMPOSSIBLE

@@ -38,6 +38,9 @@ class LinkedProgram:
         self._describe_inputs(batched)
         self._describe_steps()
         self._allocate(self._link(batched, limit), batched, limit)
+        # What it holds, with one workspace.
+        arrays = [value for value in vars(self).values() if isinstance(value, np.ndarray)]
+        self.nbytes = sum(a.nbytes for a in (*arrays, self.registers)) + ENTRY * self.entries
 
     def _describe_inputs(self, batched: bool) -> None:
         program, (observed, soft, *_) = self.program, self.program.pattern
@@ -75,7 +78,7 @@ class LinkedProgram:
     def _link(self, batched: bool, limit: int) -> int:
         """Choose the loops and write their `tables`. Returns the entries of scratch memory."""
         # The first pass only measures, unless the guess at the tables' size is enough.
-        needed = min(48 * len(self.steps) + min(self.program.flops, 2**18), limit // 16)
+        needed = min(48 * len(self.steps) + min(self.program.flops, 2**20), limit // 16)
         given = self.steps, self.reads, self.states, self.strides, self.numbers == "logarithmic"
         while 4 * needed <= limit and needed <= _MOST_ENTRIES:
             tables, used = np.empty(needed, np.int32), np.zeros(2, np.int64)
@@ -105,12 +108,6 @@ class LinkedProgram:
             if ENTRY * self.entries <= (min(room, _MOST_KEPT) if keeping in (0, 1) else room):
                 return
         raise UnsupportedError
-
-    @property
-    def nbytes(self) -> int:
-        """What it holds, with one workspace."""
-        arrays = [value for value in vars(self).values() if isinstance(value, np.ndarray)]
-        return sum(a.nbytes for a in (*arrays, self.registers)) + ENTRY * self.entries
 
 
 _axes: WeakKeyDictionary[IndexedNetwork, NDArray[np.int64]] = WeakKeyDictionary()

@@ -51,6 +51,7 @@ class Workspace:
         self._shared = *loop, self._position, len(program.outputs)  # by `advance` and `run_cases`
         rest = linked.cuts, findings, logarithmic, program.log_outputs, turn
         self._advance = linked.kernels.advance.bind(NOTHING, NOTHING, *self._shared, *rest)
+        (self._record,) = self._advance.args
         if program.maximisers:
             self._chosen, self._best = np.zeros_like(addresses), np.array(program.maximisers)
             self._sizes = np.array(program.network.sizes, float)[self._best]
@@ -69,24 +70,24 @@ class Workspace:
         self.tables, self._padded = tables, new
 
     def run(self, findings: Findings) -> Outcome:
-        """See `Executor.run`. After an error other than those, the workspace is of no more use."""
-        (pattern, states, likelihoods), linked, call = findings, self._linked, self._advance
+        """See `Executor.run`. Any other error than those leaves the workspace half done."""
+        (pattern, states, likelihoods), linked = findings, self._linked
         if pattern is not self._pattern:
             self._write_pattern(pattern)
         self._write_states(self._states, 0, *states)
         if likelihoods:
             self._weights = np.concatenate(likelihoods, dtype=np.float64)
-            call.record[_WEIGHTS] = id(self._weights)
+            self._record[_WEIGHTS] = id(self._weights)
         if linked.numbers == "rescaled":
             lows = least_bits(self.tables, likelihoods)
             self._registers["low"][: len(lows)] = lows
-        call.record[_FLAT] = id(flat := np.empty(linked.length))
-        while (total := call.run()) == PAUSED:
+        self._record[_FLAT] = id(flat := np.empty(linked.length))
+        while (total := self._advance()) == PAUSED:
             self._take_turn()
         if total != total:  # `OUT_OF_RANGE`
             return too_small(linked.numbers)
         if linked.program.maximisers and total > -math.inf:
-            if self._trace.run() and pattern[:2] != linked.program.pattern[:2]:
+            if self._trace() and pattern[:2] != linked.program.pattern[:2]:
                 raise NearTieError
             flat = self._chosen[self._best] % self._sizes  # A table's own axis is its last.
         return flat, total

@@ -47,18 +47,9 @@ def equation(left: int, right: int, scope: int, suffix: str = "") -> str:
     >>> equation(0b0110, 0b1100, 0b1010)
     'ab,bc->ac'
     """
-    a = b = result = ""
-    for letter, label in zip(ascii_letters, labels_of(left | right), strict=False):
-        bit = 1 << label
-        if left & bit:
-            a += letter
-        if right & bit:
-            b += letter
-        if scope & bit:
-            result += letter
-    return (
-        f"{a}{suffix},{b}{suffix}->{result}{suffix}" if right else f"{a}{suffix}->{result}{suffix}"
-    )
+    letters = dict(zip(labels_of(left | right), ascii_letters, strict=False))
+    a, b, result = ("".join(map(letters.__getitem__, labels_of(s))) for s in (left, right, scope))
+    return f"{a}{suffix}{f',{b}{suffix}' if right else ''}->{result}{suffix}"
 
 
 def _as_matmul(left: int, right: int, scope: int, a: Floats, b: Floats) -> Floats:

@@ -6,8 +6,8 @@ of a step's result are known by the time it is reached, and it hands them on to 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,11 @@ from lazy_einsum.program.steps import Operation, Program
 from lazy_einsum.run.numpy.contractions import spread
 from lazy_einsum.run.underflow import NEAR_TIE, TIE
 
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
 States = NDArray[np.intp]
+Chosen = dict[int, Any]  # for each label, a state or those of many cases
 
 
 def trace_maximum(program: Program, values: Sequence[Any]) -> tuple[Floats, bool]:
@@ -27,53 +31,65 @@ def trace_maximum(program: Program, values: Sequence[Any]) -> tuple[Floats, bool
     Of several best states, a step takes the first.
     """
     tied = False
-    chosen: dict[int, dict[int, int]] = {}
-    for out, a, b, op in reversed(program.steps):
-        states = dict(chosen.pop(out, {}))
-        labels = labels_of((op.left | op.right) & ~op.scope)
-        if labels and op.maximise:
-            terms = _given(values[a], op.left, states, op.scope, labels)
-            terms = terms + _given(values[b], op.right, states, op.scope, labels)
-            largest = terms.max()
-            tied = tied or int(np.count_nonzero(terms > largest - NEAR_TIE)) > 1
-            best = np.unravel_index((terms >= largest - TIE).argmax(), terms.shape)
-            states.update(zip(labels, map(int, best), strict=True))
-        chosen[a] = chosen[b] = states
-    return np.array(
-        [chosen[v][program.labelling.labels[v]] for v in program.maximisers], float
-    ), tied
 
+    def best(op: Operation, a: Floats, b: Floats, kept: Chosen, labels: Sequence[int]) -> Any:
+        nonlocal tied
+        if not op.maximise:  # No maximiser's state depends on a variable that is summed out.
+            return [0] * len(labels)
+        terms = _given(a, op.left, kept, labels) + _given(b, op.right, kept, labels)
+        largest = terms.max()
+        tied = tied or int(np.count_nonzero(terms > largest - NEAR_TIE)) > 1
+        return np.unravel_index((terms >= largest - TIE).argmax(), terms.shape)
 
-def _given(
-    array: Floats, scope: int, states: Mapping[int, int], known: int, labels: Sequence[int]
-) -> Floats:
-    index = tuple(states[i] if known >> i & 1 else slice(None) for i in labels_of(scope))
-    return spread(array[index], scope, labels)
+    states = _walk(program, values, best)
+    return np.array([states[v] for v in program.maximisers], float), tied
 
 
 def trace_samples(
-    program: Program,
-    values: Sequence[Any],
-    count: int,
-    random: np.random.Generator,
-    most_entries: int,
+    program: Program, values: Sequence[Any], count: int, random: Generator, most_entries: int
 ) -> dict[int, States]:
     """Draw the states of every variable that the program sums out."""
-    labels, chosen = program.labelling.labels, dict[int, dict[int, States]]()
+
+    def drawn(op: Operation, a: Floats, b: Floats, kept: Chosen, labels: Sequence[int]) -> Any:
+        sizes = dict(zip(labels_of(op.left) + labels_of(op.right), a.shape + b.shape, strict=True))
+
+        def weights(given: Chosen) -> Floats:
+            terms = _gathered(a, op.left, given, labels) + _gathered(b, op.right, given, labels)
+            terms = terms.reshape(len(terms), -1)
+            largest = terms.max(axis=1, keepdims=True)
+            terms -= np.where(largest > -np.inf, largest, 0.0)
+            return np.exp(terms, out=terms)
+
+        if not kept:
+            codes = draw(weights({}), np.zeros(count, np.intp), random)
+        elif op.size <= count and op.flops <= most_entries:  # A row for each entry of the result.
+            shape = [sizes[label] for label in kept]
+            every = dict(zip(kept, np.indices(shape).reshape(len(shape), -1), strict=True))
+            codes = draw(weights(every), np.ravel_multi_index([*kept.values()], shape), random)
+        else:  # A row for each case.
+            codes, cases = np.empty(count, np.intp), max(1, most_entries * op.size // op.flops)
+            for some in (slice(first, first + cases) for first in range(0, count, cases)):
+                table = weights({label: states[some] for label, states in kept.items()})
+                codes[some] = draw(table, np.arange(len(table)), random)
+        return np.unravel_index(codes, [sizes[i] for i in labels]) if labels[1:] else [codes]
+
+    return _walk(program, values, drawn)
+
+
+def _walk(program: Program, values: Sequence[Any], choose: Callable[..., Any]) -> dict[int, Any]:
+    """The states that `choose` gives the variables that are eliminated, by their numbers."""
+    labels, chosen = program.labelling.labels, dict[int, Chosen]()
     for out, a, b, op in reversed(program.steps):
-        states = dict(chosen.pop(out, {}))
-        kept = {label: states[label] for label in labels_of(op.scope)}
-        if (op.left | op.right) & ~op.scope:
-            states.update(
-                _draw_eliminated(op, values[a], values[b], kept, count, random, most_entries)
-            )
-        chosen[a] = chosen[b] = states
-    observed = set(program.pattern.observed)
-    tables = (v for v in chosen if 0 <= v < len(labels) and labels[v] >= 0 and v not in observed)
-    return {v: chosen[v][labels[v]] for v in tables}
+        above, eliminated = chosen.pop(out, {}), labels_of((op.left | op.right) & ~op.scope)
+        chosen[a] = chosen[b] = kept = {label: above[label] for label in labels_of(op.scope)}
+        if eliminated:
+            states = choose(op, values[a], values[b], kept, eliminated)
+            kept.update(zip(eliminated, states, strict=True))
+    free = program.tables.intersection(chosen).difference(program.pattern.observed)
+    return {v: chosen[v][labels[v]] for v in free if labels[v] >= 0}
 
 
-def draw(weights: Floats, rows: States, random: np.random.Generator) -> States:
+def draw(weights: Floats, rows: States, random: Generator) -> States:
     """For each entry of `rows`, a column drawn in proportion to that row of the weights."""
     columns = weights.shape[1]
     cumulative = weights.cumsum(axis=1)
@@ -91,47 +107,13 @@ def draw(weights: Floats, rows: States, random: np.random.Generator) -> States:
     return found
 
 
-def _draw_eliminated(
-    op: Operation,
-    a: Floats,
-    b: Floats,
-    kept: Mapping[int, States],
-    count: int,
-    random: np.random.Generator,
-    most_entries: int,
-) -> dict[int, States]:
-    eliminated = labels_of((op.left | op.right) & ~op.scope)
-    sizes = dict(zip(labels_of(op.left) + labels_of(op.right), a.shape + b.shape, strict=True))
-
-    def weights(given: Mapping[int, States]) -> Floats:
-        terms = _gathered(a, op.left, given, eliminated) + _gathered(b, op.right, given, eliminated)
-        terms = terms.reshape(len(terms), -1)
-        largest = terms.max(axis=1, keepdims=True)
-        terms -= np.where(largest > -np.inf, largest, 0.0)
-        return np.exp(terms, out=terms)
-
-    if not kept:
-        drawn = draw(weights({}), np.zeros(count, np.intp), random)
-    elif op.size <= count and op.flops <= most_entries:
-        shape = [sizes[label] for label in kept]
-        every = dict(zip(kept, np.indices(shape).reshape(len(shape), -1), strict=True))
-        drawn = draw(weights(every), np.ravel_multi_index(tuple(kept.values()), shape), random)
-    else:
-        drawn = np.empty(count, np.intp)
-        cases = max(1, most_entries * op.size // op.flops)
-        for first in range(0, count, cases):
-            table = weights({label: codes[first : first + cases] for label, codes in kept.items()})
-            drawn[first : first + cases] = draw(table, np.arange(len(table)), random)
-    if len(eliminated) == 1:
-        return {eliminated[0]: drawn}
-    codes = np.unravel_index(drawn, [sizes[label] for label in eliminated])
-    return dict(zip(eliminated, codes, strict=True))
+def _given(array: Floats, scope: int, given: Chosen, labels: Sequence[int]) -> Floats:
+    """The entries that have the given states, with an axis for each of the labels."""
+    return spread(array[tuple(given.get(i, slice(None)) for i in labels_of(scope))], scope, labels)
 
 
-def _gathered(
-    array: Floats, scope: int, given: Mapping[int, States], labels: Sequence[int]
-) -> Floats:
-    """One row for each set of given states, with an axis for each of the labels."""
+def _gathered(array: Floats, scope: int, given: Chosen, labels: Sequence[int]) -> Floats:
+    """Likewise, with a row for each of many cases."""
     own = labels_of(scope)
     known = [axis for axis, label in enumerate(own) if label in given]
     moved = np.moveaxis(array, known, range(len(known)))

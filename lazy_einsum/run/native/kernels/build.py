@@ -19,14 +19,8 @@ _SCALARS = {"None": types.none, "int": types.int64, "bool": types.boolean, "floa
 _WORD = ir.IntType(64)
 # NumPy's array object has, after Python's header, its data, its count of axes and its shape.
 # `selftest` checks that before any kernel is called.
-_ARRAY = ir.LiteralStructType(
-    [
-        ir.ArrayType(ir.IntType(8), object.__basicsize__),
-        ir.IntType(8).as_pointer(),
-        ir.IntType(32),
-        _WORD.as_pointer(),
-    ]
-)
+_HEADER = ir.ArrayType(ir.IntType(8), object.__basicsize__)
+_ARRAY = ir.LiteralStructType([_HEADER, _WORD.as_pointer(), ir.IntType(32), _WORD.as_pointer()])
 
 
 def image() -> bytes:

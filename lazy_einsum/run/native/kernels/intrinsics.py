@@ -24,12 +24,7 @@ Ptr = Any  # a pointer, to numbers or to offsets
 
 EXPORTED: list[Any] = []
 _DOUBLES, _INT = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
-
-
-class VectorType(types.Type):  # type: ignore[misc]
-    pass
-
-
+VectorType = type("VectorType", (types.Type,), {})
 _vector, _long = VectorType("lazy_einsum.vector"), types.int64
 _doubles, _ints = types.CPointer(types.float64), types.CPointer(types.int32)
 register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
@@ -37,10 +32,9 @@ register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 def inner(function: F, inlined: bool = False) -> F:
     """Compile a function that only compiled code calls. It cannot allocate."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(fastmath={"contract"}, forceinline=inlined, _nrt=False, **options)(
-        function
-    )
+    options = {"error_model": "numpy", "fastmath": {"contract"}, "forceinline": inlined}
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    dispatcher = numba.njit(**options, **bare)(function)
     if typed := getattr(dispatcher, "get_call_template", None):
         # Numba would compile it again for each constant that it is called with.
         dispatcher.get_call_template = lambda args, kws: typed([*map(types.unliteral, args)], kws)

@@ -52,31 +52,16 @@ def scalar_step(
     no_unroll()
     length, depth = step.lanes, step.terms
     for r in range(step.rows):
-        yr, to, i = y + rows[2 * r + 1], out + r * length, 0
+        yr, to = y + rows[2 * r + 1], out + r * length
         if depth == 1:  # Nothing is summed.
-            for j in range(length):
-                to[j] = x[lanes[2 * j]] * yr[lanes[2 * j + 1]]
+            for i in range(length):
+                to[i] = x[lanes[2 * i]] * yr[lanes[2 * i + 1]]
             continue
-        while i + 4 <= length:  # Four sums at once, as each must wait for its own last addition.
-            at = lanes + 2 * i
-            x0, x1, x2, x3 = x + at[0], x + at[2], x + at[4], x + at[6]
-            y0, y1, y2, y3 = yr + at[1], yr + at[3], yr + at[5], yr + at[7]
-            s0 = s1 = s2 = s3 = 0.0
-            if adding:
-                s0, s1, s2, s3 = to[i], to[i + 1], to[i + 2], to[i + 3]
+        for i in range(length):
+            x0, y0, total = x + lanes[2 * i], yr + lanes[2 * i + 1], to[i] if adding else 0.0
             for k in range(depth):
-                kx, ky = terms[2 * k], terms[2 * k + 1]
-                s0 += x0[kx] * y0[ky]
-                s1 += x1[kx] * y1[ky]
-                s2 += x2[kx] * y2[ky]
-                s3 += x3[kx] * y3[ky]
-            to[i], to[i + 1], to[i + 2], to[i + 3] = s0, s1, s2, s3
-            i += 4
-        while i < length:
-            x0, y0, s0 = x + lanes[2 * i], yr + lanes[2 * i + 1], to[i] if adding else 0.0
-            for k in range(depth):
-                s0 += x0[terms[2 * k]] * y0[terms[2 * k + 1]]
-            to[i], i = s0, i + 1
+                total += x0[terms[2 * k]] * y0[terms[2 * k + 1]]
+            to[i] = total
 
 
 @_over_blocks

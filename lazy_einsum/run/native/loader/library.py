@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import ctypes
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -23,20 +23,6 @@ _RESULTS = {"None": None, "int": ctypes.c_int64, "bool": ctypes.c_bool, "float":
 
 class RefusedError(Exception):
     """The loop cannot be used here, and compiling it again would not help."""
-
-
-class Call:
-    """A kernel with its arguments, to be `run` many times. Other threads go on while it runs.
-
-    `record[i] = id(array)` replaces an array by one of the same kind, which the caller keeps alive.
-    """
-
-    __slots__ = "_arguments", "record", "run"
-
-    def __init__(self, function: Any, record: Any, arguments: Sequence[Any]) -> None:
-        self._arguments = arguments
-        self.record = record
-        self.run: Callable[[], Any] = partial(function, record)
 
 
 class Kernel:
@@ -52,22 +38,23 @@ class Kernel:
         ]
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._function(self._written(arguments))
+        return self.bind(*arguments)()
 
-    def bind(self, *arguments: Any) -> Call:
-        """Check the arguments and write their record, once for many calls."""
-        return Call(self._function, self._written(arguments), arguments)
+    def bind(self, *arguments: Any) -> partial[Any]:
+        """A call that can be made many times. Other threads go on while it runs.
 
-    def _written(self, arguments: Sequence[Any]) -> Any:
+        Its one argument is the record. `record[i] = id(array)` replaces an array by one of the same
+        kind, which the caller keeps alive.
+        """
         words = list(arguments)
         for i, dtype, axes in self._arrays:
             array = words[i]
             if array.dtype != dtype or array.ndim != axes or not array.flags.c_contiguous:
                 raise TypeError(f"argument {i} must be a contiguous {axes}-d array of {dtype}")
             words[i] = id(array)
-        record = self._record()
-        record[:] = words
-        return record
+        record: Any = self._record()
+        record[:], record.arrays = words, arguments  # which live as long as their addresses do
+        return partial(self._function, record)
 
 
 class Library:
