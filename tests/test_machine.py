@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import subprocess
 import sys
@@ -5,13 +6,19 @@ import sys
 import psutil
 import pytest
 
-from lazy_einsum import machine
-
 MIB = 2**20
 
 
 @pytest.fixture
-def system(tmp_path, monkeypatch):
+def machine():
+    """A copy of the module, which has looked nothing up yet."""
+    spec = importlib.util.find_spec("lazy_einsum.machine")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
+
+
+@pytest.fixture
+def system(machine, tmp_path, monkeypatch):
     """Lays out a machine of 64 cores, from its mounts, the process's groups and their files."""
 
     def system(mounts, groups, files):
@@ -20,14 +27,12 @@ def system(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{text}\n")
 
-    monkeypatch.setattr(machine, "_PROC", str(tmp_path))
+    machine.open = lambda path, *a, **k: open(path.replace("/proc/self", str(tmp_path)), *a, **k)  # noqa: SIM115
     monkeypatch.setattr(os, "process_cpu_count", lambda: 64, raising=False)
-    for cached in machine._memory, machine._quotas:
-        monkeypatch.setattr(machine, cached.__name__, cached.__wrapped__)
     return system
 
 
-def test_the_tightest_of_nested_groups_holds(system):
+def test_the_tightest_of_nested_groups_holds(machine, system):
     files = {
         **{"c g/slurm/memory.max": 900 * MIB, "c g/slurm/cpu.max": "max 100000"},
         **{"c g/slurm/job/memory.max": 400 * MIB, "c g/slurm/job/cpu.max": "250000 100000"},
@@ -37,7 +42,7 @@ def test_the_tightest_of_nested_groups_holds(system):
     assert (machine.default_limit(), machine.cores()) == (100 * MIB, 3)
 
 
-def test_a_container_under_the_first_version_of_groups(system):
+def test_a_container_under_the_first_version_of_groups(machine, system):
     mounts = [
         "3 2 0:2 /docker/a @/memory ro - cgroup cgroup rw,memory",
         "4 2 0:3 /docker/a @/cpu ro - cgroup cgroup rw,cpu,cpuacct",
@@ -54,7 +59,7 @@ def test_a_container_under_the_first_version_of_groups(system):
     assert (machine.default_limit(), machine.cores()) == (20 * MIB, 1)
 
 
-def test_a_machine_without_groups_or_sysconf_as_windows_is(system, monkeypatch):
+def test_a_machine_without_groups_or_sysconf_as_windows_is(machine, system, monkeypatch):
     total = psutil.virtual_memory().total
     monkeypatch.delattr(os, "sysconf", raising=False)
     assert (machine.default_limit(), machine.cores()) == (total // 4, 64)

@@ -111,8 +111,7 @@ def test_a_workbook_s_sheet_is_found_or_named(score):
     assert "no sheet 'third'; the sheets are" in score(book, "--sheet", "third")[1]
 
 
-def test_a_row_s_number_cannot_ask_for_endless_empty_rows(score, monkeypatch):
-    monkeypatch.setattr("lazy_einsum.batch.files.workbook._MOST_ROWS", 1000)
+def test_a_row_s_number_cannot_ask_for_endless_empty_rows(score):
     book, edited = zipfile.ZipFile(io.BytesIO(workbook(data=[["depth"], [1]]))), io.BytesIO()
     with zipfile.ZipFile(edited, "w") as archive:
         for name in book.namelist():

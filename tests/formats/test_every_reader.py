@@ -4,11 +4,11 @@ import contextlib
 import random
 import re
 import tracemalloc
+import unicodedata
 
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.formats import builder
 from tests.formats import test_bif, test_dne, test_dsc, test_net, test_xdsl, test_xmlbif
 from tests.formats.lawn import TEXTS, expected
 
@@ -78,11 +78,11 @@ def test_an_accent_may_be_composed_in_one_place_and_not_in_another(load, format)
 
 
 def test_matching_accents_takes_work_in_proportion_to_the_file(load, monkeypatch):
-    calls, composed = [], builder._composed
-    monkeypatch.setattr(builder, "_composed", lambda name: calls.append(name) or composed(name))
+    calls, normalize = [], unicodedata.normalize
+    monkeypatch.setattr(unicodedata, "normalize", lambda *a: calls.append(a) or normalize(*a))
     node = "variable é{0} {{ type discrete [1] {{ s }}; }} probability (e\u0301{0}) {{ table 1; }}"
     assert len(load("".join(map(node.format, range(100))))) == 100
-    assert len(calls) <= 300
+    assert 100 <= len(calls) <= 300
 
 
 @every_format

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.batch import cases
+from lazy_einsum.model.evidence import EvidenceReader
 
 NETICA = ["0 to 5", "5 to 10", "10 to 20"]
 
@@ -126,11 +126,11 @@ def test_a_numeric_column_is_binned_all_at_once(kind, monkeypatch):
     edges = [0.1, 0.7, 0.9, 2.3, 5.0]
     numbers = np.random.default_rng(0).uniform(0.1, 4.9, 300).round(3).tolist() + edges[:-1]
     expected = [[a <= n < b for a, b in pairwise(edges)].index(True) for n in numbers]
-    read, meaning = [], cases._meaning
-    monkeypatch.setattr(cases, "_meaning", lambda *args: read.append(args[2]) or meaning(*args))
+    read, reader = [], EvidenceReader.read
+    monkeypatch.setattr(EvidenceReader, "read", lambda *args: read.append(args) or reader(*args))
     found = in_table(engine_of(list("abcd"), edges), COLUMNS[kind]([*numbers, None, 9.5]))
     assert found == [*expected, -1, None]
-    assert len(read) <= 6
+    assert 0 < sum(evidence is not None for _, evidence in read) <= 6
 
 
 @pytest.mark.parametrize(

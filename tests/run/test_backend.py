@@ -4,6 +4,7 @@ import ast
 import errno
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -93,8 +94,7 @@ def cache(image, tmp_path, monkeypatch):
     """The entry of a process that has done nothing yet, in a folder that does not exist yet."""
     folder = tmp_path / "caches" / "ours"
     monkeypatch.setenv("LAZY_EINSUM_CACHE", str(folder))
-    fresh = vars(KernelLoader()) | {"_lock": LOADER._lock}
-    monkeypatch.setattr(LOADER, "__dict__", fresh)
+    monkeypatch.setattr(LOADER, "__dict__", vars(KernelLoader()))
     return store.Entry(folder)
 
 
@@ -107,13 +107,17 @@ def warm(cache, image):
 
 @pytest.fixture
 def compiler(image, tmp_path, monkeypatch):
-    """Has compilers run a line of code in place of Numba, and then give the finished image."""
-    (tmp_path / "image").write_bytes(image)
-    program = background._PROGRAM
+    """Has compilers run a line of code in place of Numba, and then give the finished image.
 
-    def install(line="pass"):
+    Returns the code that does the same for another process. A `slow` one takes long to fork.
+    """
+    (tmp_path / "image").write_bytes(image)
+    monkeypatch.setattr(background, "compile_here", lambda: image)
+    popen = subprocess.Popen
+
+    def install(line="pass", slow=False):
         stand_in = f"""
-import pathlib, time
+import pathlib
 from lazy_einsum.run.native.loader import background
 here = pathlib.Path({str(tmp_path)!r})
 def compile_here():
@@ -121,9 +125,18 @@ def compile_here():
     return (here / "image").read_bytes()
 background.compile_here = compile_here
 main("""
-        monkeypatch.setattr(background, "_PROGRAM", program.replace("\nmain(", stand_in))
-        monkeypatch.setattr(background, "compile_here", lambda: image)
-        return background._PROGRAM
+        code = f"""
+import subprocess
+def edited(word):
+    start = "import time; time.sleep({0.3 * slow})\\n"
+    return start + word.replace("\\nmain(", {stand_in!r}) if "\\nmain(" in word else word
+def start(words, popen=subprocess.Popen, **options):
+    return popen([*map(edited, words)], **options)
+subprocess.Popen = start
+"""
+        monkeypatch.setattr(subprocess, "Popen", popen)  # and so it is put back afterwards
+        exec(code, {})
+        return code
 
     install()
     return install
@@ -209,10 +222,8 @@ HELD = "[time.sleep(0.01) for _ in range(30_000) if not (here / 'go').exists()]"
 
 @posix
 def test_a_compiler_outlives_its_host_and_holds_none_of_its_pipes(cache, compiler, image, tmp_path):
-    program = compiler(f"(here / 'nice').write_text(str(os.nice(0))); {HELD}")
-    script = f"""
-from lazy_einsum.run.native.loader import background
-background._PROGRAM, background._SECONDS_TO_FORK = {program!r}, 0
+    script = compiler(f"(here / 'nice').write_text(str(os.nice(0))); {HELD}", slow=True)
+    script += """
 LOADER.missed_savings = LOADER.missed_runs = 1000
 ask()
 """
@@ -227,9 +238,8 @@ ask()
 
 @posix
 def test_a_child_forked_while_compiling_gets_the_loop_too(cache, compiler, tmp_path):
-    script = f"""
+    script = f"""{compiler(HELD)}
 from lazy_einsum.run.native.loader import background
-background._PROGRAM = {compiler(HELD)!r}
 LOADER.missed_savings = LOADER.missed_runs = 1000
 ask()
 background.start = None
@@ -269,7 +279,11 @@ def test_auto_and_a_fork_beside_a_thread_that_is_compiling(cache, image, monkeyp
     assert not LOADER.library
     asked.set()
     if not (child := os.fork()):
-        os._exit(not (LOADER.library and LOADER._lock.acquire(blocking=False)))
+        loaded = LOADER.library
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.alarm(60)
+        LOADER.wait()  # It would hang on a lock that the other thread had held.
+        os._exit(not loaded)
     thread.join()
     assert os.waitpid(child, 0)[1] == 0
 

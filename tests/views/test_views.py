@@ -13,7 +13,7 @@ import pytest
 
 import lazy_einsum as le
 from tests.enumeration import Enumeration
-from tests.networks import chain, naive_bayes
+from tests.networks import chain, grid, naive_bayes
 from tests.views.samples import (
     DOSE,
     LOW,
@@ -200,13 +200,13 @@ def test_a_posterior_marks_the_prior_and_of_many_variables_starts_with_what_move
 
 
 def test_a_prior_that_is_out_of_reach_is_left_out():
-    result = le.Engine(ASIA).query(None, EVIDENCE)
-
-    def refuse():
-        raise le.MemoryLimitError("too large")
-
-    result._prior = refuse
-    assert not Shown(result).having("le-tick")
+    net = grid(12)
+    evidence = {name: "a" for name in net if name != "x11_11"}
+    assert Shown(le.Engine(net).query("x11_11", evidence)).having("le-tick")
+    tight = le.Engine(net, memory_limit=200)
+    with pytest.raises(le.MemoryLimitError):
+        tight.query("x11_11")
+    assert not Shown(tight.query("x11_11", evidence)).having("le-tick")
 
 
 def test_a_network_shows_its_titles_where_its_author_put_them():
