@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lazy_einsum.plan.factors import Sizes
+from lazy_einsum.program.labels import Sizes
 from lazy_einsum.program.steps import ALONE, Operation
 
 # In opt_einsum's form: each entry names operands to take out of a list; the result joins its end.
@@ -51,7 +51,7 @@ def follow(
                 left, right = known[a], known[b]
             scope = (left | right) & needed
             entries = sizes[scope], sizes[left] + sizes[right], sizes[left | right]
-            steps.append((a, b, Operation(left, right, scope, *entries, maximise)))
+            steps.append((a, b, Operation(left, right, scope, *entries, maximise, sizes)))
             a = len(known)
             known.append(scope)
         waiting.append(a)
@@ -75,7 +75,7 @@ def _presummed(
 def _reduce(
     a: int, scope: int, known: list[int], steps: _Steps, sizes: Sizes, maximise: bool
 ) -> int:
-    size = sizes[known[a]]
-    steps.append((a, ALONE, Operation(known[a], 0, scope, sizes[scope], size + 1, size, maximise)))
+    entries = sizes[scope], sizes[known[a]] + 1, sizes[known[a]]
+    steps.append((a, ALONE, Operation(known[a], 0, scope, *entries, maximise, sizes)))
     known.append(scope)
     return len(known) - 1

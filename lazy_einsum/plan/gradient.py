@@ -8,32 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lazy_einsum.model.findings import Pattern
 from lazy_einsum.plan.expressions import follow
-from lazy_einsum.plan.factors import Sizes
-from lazy_einsum.plan.rooted_tree import RootedTree
 from lazy_einsum.plan.writing import StepWriter
+from lazy_einsum.program.labels import Sizes
 from lazy_einsum.program.steps import ALONE
 
 # A register, and the mask of its variables.
 Held = tuple[int, int]
 
 
-def gradient(
-    writer: StepWriter, constants: Sequence[int], tree: RootedTree, pattern: Pattern
-) -> dict[int, Held | None]:
+def gradient(writer: StepWriter, constants: Sequence[int]) -> dict[int, Held | None]:
     """For each register that the product of `constants` depends on, the derivative by it.
 
     A derivative is the same all along any axis that it lacks, and None stands for all ones. The
     steps so far must only collect, so that each register is read once.
     """
-    network, observed = tree.network, set(pattern.observed)
-    leaves = [*network.families, *((v,) for v in pattern.soft_evidence)]
-    states = {
-        register: {tree.labels[v]: network.sizes[v] for v in leaves[register] if v not in observed}
-        for register in (*tree.tables, *range(len(network), len(leaves)))
-        if tree.labels.keys() >= set(leaves[register]) - observed
-    }
 
     def product(factors: list[Held], keep: int, sizes: Sizes) -> Held:
         factors.sort(key=lambda held: held[1])  # A number is never the right operand of a table.
@@ -44,14 +33,8 @@ def gradient(
     if not constants:
         return {}
     total = product([(c, 0) for c in constants], 0, Sizes(()))[0] if constants[1:] else constants[0]
-    steps, step_sizes = writer.needed([total])[0], []
-    for out, a, b, operation in steps:
-        known = states.get(a, {}) | states.get(b, {})
-        states[out] = {label: n for label, n in known.items() if operation.scope >> label & 1}
-        step_sizes.append(Sizes([known.get(i, 1) for i in range(tree.labelling.width)]))
-
     derivatives: dict[int, Held | None] = {total: None}
-    for (out, a, b, op), sizes in zip(reversed(steps), reversed(step_sizes), strict=True):
+    for out, a, b, op in reversed(writer.needed([total])[0]):
         above = derivatives.pop(out)
         if b == ALONE:
             derivatives[a] = above
@@ -60,5 +43,5 @@ def gradient(
             if above is None and not other[1] & ~scope:
                 derivatives[own] = other
             else:
-                derivatives[own] = product([other, above] if above else [other], scope, sizes)
+                derivatives[own] = product([other, above] if above else [other], scope, op.sizes)
     return derivatives

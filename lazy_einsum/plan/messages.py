@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from lazy_einsum.plan.expressions import Expression
-from lazy_einsum.plan.factors import Factor, Sizes
 from lazy_einsum.plan.paths import PathSearch
-from lazy_einsum.plan.pruning import grouped, without_barren
+from lazy_einsum.plan.pruning import Factor, grouped, without_barren
+from lazy_einsum.program.labels import Sizes
 
 # How a message is to be made. Flags are plain integers because they are hashed in the inner loop.
 CONSTANTS = 1  # also compute what is d-separated from the receiver, as P(evidence) needs

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 import operator
-import random
 import sys
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -15,10 +14,9 @@ from typing import Any
 from lazy_einsum.caches import Cache
 from lazy_einsum.errors import OptionError
 from lazy_einsum.plan.expressions import Expression, Path, follow
-from lazy_einsum.plan.factors import Sizes
 from lazy_einsum.plan.peeling import peel
 from lazy_einsum.program.costs import Costs
-from lazy_einsum.program.labels import labels_of
+from lazy_einsum.program.labels import Sizes, labels_of
 
 Optimizer = str | Callable[..., Any]
 Indices = tuple[tuple[int, int], ...]
@@ -29,7 +27,6 @@ _SMALL = 4_096
 _HOPELESS = 10**13
 # The most operands for an exhaustive search, and for a shape that is likely to be met again.
 _MOST_EXHAUSTED, _SHARED_SHAPES = 10, 7
-_MOST_TRIALS = 16
 
 
 class PathSearch:
@@ -77,30 +74,23 @@ class PathSearch:
         if count <= 2 or count * sizes[reduce(operator.or_, scopes)] <= costs.any_path:
             return follow([tuple(range(count))], scopes, keep, sizes, maximise)
         path = self._path(_indices(scopes, keep, sizes, _SMALL))
-        best = follow(path, scopes, keep, sizes, maximise)
-        few = count <= _MOST_EXHAUSTED
-        price = (
-            costs.exhaustive[count > _SHARED_SHAPES] * 3**count if few else costs.greedy * count**2
-        )
-        trials = best.flops // price
-        if not trials or best.flops > _HOPELESS:
-            return best
-        indices = _indices(scopes, keep, sizes, 0)
-        seeds = [None] if few else range(1, 1 + min(trials, _MOST_TRIALS))
-        found = (self._path(indices, seed, best.flops) for seed in seeds)
-        others = (follow(path, scopes, keep, sizes, maximise) for path in found)
-        return min([best, *others], key=lambda expression: expression.flops)
+        greedy = follow(path, scopes, keep, sizes, maximise)
+        price = costs.exhaustive[count > _SHARED_SHAPES] * 3**count
+        if count > _MOST_EXHAUSTED or not price <= greedy.flops <= _HOPELESS:
+            return greedy
+        path = self._path(_indices(scopes, keep, sizes, 0), to_beat=greedy.flops)
+        return min(greedy, follow(path, scopes, keep, sizes, maximise), key=lambda e: e.flops)
 
-    def _path(self, indices: Indices, seed: int | None = 0, to_beat: int = 0) -> Path:
-        """The greedy path, with noise from any `seed` but zero. With no seed, the best of all."""
-        if (path := self._paths.get((indices, seed))) is None:
+    def _path(self, indices: Indices, to_beat: int = 0) -> Path:
+        """The greedy path, or with multiply-adds `to_beat`, the best of all."""
+        if (path := self._paths.get(key := (indices, to_beat > 0))) is None:
             self.searches += 1
             count, sizes = indices[0][0].bit_length() - 1, dict(indices[1:])
             output, *inputs = [{i for i in sizes if i >> place & 1} for place in range(count + 1)]
-            search = partial(_paths().greedy, cost_fn=_work_and_growth(sizes, seed))
-            if seed is None:
+            search = partial(_paths().greedy, cost_fn=partial(_work_and_growth, sizes))
+            if to_beat:
                 search = _paths().DynamicProgramming(cost_cap=to_beat, search_outer=True)
-            path = self._paths.put((indices, seed), search(inputs, output, sizes), count)
+            path = self._paths.put(key, search(inputs, output, sizes), count)
         return path
 
     def _users_path(self, scopes: tuple[int, ...], keep: int, sizes: Sizes) -> Path:
@@ -151,15 +141,10 @@ def _fresh_copy(optimizer: Any) -> Any:
     return twin
 
 
-def _work_and_growth(sizes: dict[int, int], seed: int | None) -> Callable[..., float]:
+def _work_and_growth(sizes: dict[int, int], result: int, a: int, b: int, *indices: Any) -> int:
     """What greedy search minimises. Its own measure, the growth in memory, overlooks the work."""
-    draw = random.Random(seed).random if seed else None
-
-    def cost(result: int, a: int, b: int, _: Any, left: frozenset[int], right: Any) -> int:
-        exact = 2 * math.prod(map(sizes.__getitem__, left | right)) + result - a - b
-        return exact * int(8 ** (1 + draw())) if draw else exact
-
-    return cost
+    _, left, right = indices
+    return 2 * math.prod(map(sizes.__getitem__, left | right)) + result - a - b
 
 
 def _indices(scopes: tuple[int, ...], keep: int, sizes: Sizes, small: int) -> Indices:

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lazy_einsum.plan.expressions import Path
-from lazy_einsum.plan.factors import Sizes
-from lazy_einsum.program.labels import labels_of
+from lazy_einsum.program.labels import Sizes, labels_of
 
 
 def peel(scopes: Sequence[int], keep: int, sizes: Sizes) -> Path:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from lazy_einsum.caches import Cache
-from lazy_einsum.plan.messages import Message
+from lazy_einsum.plan.messages import Message, plan_message
 from lazy_einsum.plan.paths import Optimizer, PathSearch
+from lazy_einsum.plan.pruning import Factor
 from lazy_einsum.program.costs import Costs
+from lazy_einsum.program.labels import Sizes
 
 _FACTORS_PER_VARIABLE = 96
 
@@ -22,10 +24,21 @@ class Planner:
     def __init__(self, variables: int, optimize: Optimizer, costs: Costs) -> None:
         capacity = costs.message_factors + _FACTORS_PER_VARIABLE * variables
         self.search = PathSearch(optimize, capacity, costs)
-        self.messages: Cache[Hashable, Message] = Cache(capacity)
-        self.requests = 0
-        self.misses = 0
+        self._messages: Cache[Hashable, Message] = Cache(capacity)
+        self._requests = self.misses = 0
+
+    def message(
+        self, source: int, to: int, keep: int, mode: int, factors: tuple[Factor, ...], sizes: Sizes
+    ) -> Message:
+        """What `plan_message` gives."""
+        self._requests += 1
+        key = source, to, keep, mode, factors, sizes.states
+        if (message := self._messages.get(key)) is None:
+            self.misses += 1
+            message = plan_message(factors, keep, sizes, mode, self.search)
+            self._messages.put(key, message, len(factors) + 2)
+        return message
 
     def counts(self) -> tuple[int, int, int]:
         """The messages that were found and that were planned, and the searches for a path."""
-        return self.requests - self.misses, self.misses, self.search.searches
+        return self._requests - self.misses, self.misses, self.search.searches

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 from lazy_einsum.model.findings import Pattern
 from lazy_einsum.plan.expressions import Expression
-from lazy_einsum.plan.factors import Factor, Sizes
 from lazy_einsum.plan.gradient import Held, gradient
-from lazy_einsum.plan.messages import CONSTANTS, JOINED, MAXIMISE, Message, plan_message
+from lazy_einsum.plan.messages import CONSTANTS, JOINED, MAXIMISE, Message
 from lazy_einsum.plan.planner import Planner
+from lazy_einsum.plan.pruning import Factor
 from lazy_einsum.plan.rooted_tree import NO_PARENT, Place, RootedTree
 from lazy_einsum.plan.writing import StepWriter
+from lazy_einsum.program.labels import Sizes
 from lazy_einsum.program.steps import Program
 
 # A set of factors, and the register that holds each.
@@ -139,7 +140,7 @@ class Propagation:
 
     def differentiate(self) -> dict[int, Held | None]:
         """The derivatives of the total so far by the tables. See `gradient`."""
-        return gradient(self._writer, self._constants, self.tree, self.pattern)
+        return gradient(self._writer, self._constants)
 
     def program(self, outputs: Sequence[int] = (), **fields: Any) -> Program:
         """The steps that an output or a constant needs, with more `fields` of a `Program`."""
@@ -233,17 +234,8 @@ class Propagation:
         factors: tuple[Factor, ...],
         inputs: tuple[int, ...],
     ) -> Potential:
-        planner = self.planner
-        planner.requests += 1
-        sizes = self.tree.sizes[source]
-        key = source, target, keep, mode, factors, sizes.states
-        message = planner.messages.get(key)
-        cached = message is not None
-        if message is None:
-            planner.misses += 1
-            message = plan_message(factors, keep, sizes, mode, planner.search)
-            planner.messages.put(key, message, len(factors) + 2)
-
+        planner, sizes, misses = self.planner, self.tree.sizes[source], self.planner.misses
+        message = planner.message(source, target, keep, mode, factors, sizes)
         registers, taken = list(inputs), []
         for members, expression in message.contractions:
             operands = [registers[i] for i in members]
@@ -254,6 +246,7 @@ class Propagation:
         if message.constants:
             self._constants += [registers[i] for i in message.constants]
         if self.journal is not None:
+            cached = planner.misses == misses
             self.journal.append(
                 Dispatch(source, target, mode, factors, message, taken, registers, cached)
             )

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lazy_einsum.plan.factors import Factor
+# A factor as a symbol: the mask of the variables that it ranges over (its scope), and of those over
+# which it sums to one (its heads). P(X | Y, Z) has the head X; once X is observed it has none.
+Factor = tuple[int, int]
 
 
 def without_barren(factors: Sequence[Factor], keep: int) -> list[int]:

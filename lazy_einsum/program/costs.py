@@ -47,11 +47,9 @@ class Costs(NamedTuple):
     plan_variable: float = 1.5e-6
     general_clique: float = 1e-4  # for each clique of a general program
 
-    # Searching for a path: the multiply-adds of the greedy one that pay for a longer search. That
-    # is over 3**operands for an exhaustive one, of few operands and of more, and over operands**2
-    # for each further greedy one with noise.
+    # The multiply-adds of the greedy path that pay for an exhaustive search, over 3**operands: for
+    # few operands, and for more.
     exhaustive: tuple[int, int] = 12, 10_000
-    greedy: int = 30_000
     # Where no path can take more multiply-adds than this, none is searched for.
     any_path: int = 500
 

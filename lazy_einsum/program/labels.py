@@ -6,8 +6,12 @@ variables within a clique is then a bit mask of a few bits, however large the ne
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+
+from lazy_einsum.caches import Cache
 
 
 @dataclass(eq=False)
@@ -16,6 +20,17 @@ class Labelling:
 
     labels: list[int]
     width: int  # more than the highest label
+
+
+class Sizes(Cache[int, int]):
+    """The number of entries in a table over each mask, for one set of state counts by label."""
+
+    def __init__(self, states: Sequence[int]) -> None:
+        super().__init__(count=2048)
+        self.states = states
+
+    def __missing__(self, mask: int) -> int:
+        return self.put(mask, math.prod(map(self.states.__getitem__, labels_of(mask))))
 
 
 @lru_cache(maxsize=4096)

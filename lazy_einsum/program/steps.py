@@ -13,7 +13,7 @@ from lazy_einsum.caches import cached
 from lazy_einsum.model.findings import Findings, Pattern
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.node import Floats
-from lazy_einsum.program.labels import Labelling
+from lazy_einsum.program.labels import Labelling, Sizes
 
 # What a run gives: the outputs end to end, and the log of the constants' product, or *log-total*.
 # That is -inf if the evidence is impossible, and normalised outputs then mean nothing.
@@ -36,12 +36,8 @@ class Operation:
     operands: int  # entries in both operands
     flops: int
     maximise: bool
+    sizes: Sizes
     final: bool = False  # whether it gives the expression's result
-
-    @property
-    def growth(self) -> int:
-        """A binary logarithm above the count of terms in each sum. It is at least one."""
-        return (self.flops // self.size).bit_length()
 
 
 # The register that is written, the two that are read, and what is done with them.

@@ -9,11 +9,11 @@ import numpy as np
 
 from lazy_einsum.model.findings import Findings
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.parameters import Tables, log_least
+from lazy_einsum.model.parameters import Tables
 from lazy_einsum.program.steps import IMPOSSIBLE, Outcome, Program
 from lazy_einsum.run.backend import Backend
 from lazy_einsum.run.executor import Codes, Executor, Flags, Numbers, UnderflowError
-from lazy_einsum.run.underflow import EXACT
+from lazy_einsum.run.underflow import EXACT, SAFE_BITS
 
 
 class Runner:
@@ -66,20 +66,23 @@ class Runner:
         scaled, log_scale = scale_likelihoods(findings, numbers)
         if log_scale == -math.inf:
             return IMPOSSIBLE
+        if numbers == "rescaled" and min(self._least(tables, findings)) < -SAFE_BITS * math.log(2):
+            raise UnderflowError
         flat, total = self._executor(numbers).run(tables, scaled)
         if self.program.log_outputs:
+            # Nothing has underflowed if even the product of the least entries is in range.
             small = numbers == "plain" and flat.min(initial=total) < math.log(EXACT)
-            if small and self._may_underflow(tables, findings, scaled):
+            if small and sum(self._least(tables, findings)) < math.log(EXACT):
                 raise UnderflowError
             if log_scale:
                 flat += log_scale
         return flat, total + log_scale
 
-    def _may_underflow(self, tables: Tables, given: Findings, scaled: Findings) -> bool:
-        """Not if even the product of every factor's least positive entry is in range."""
-        least = sum(map(tables.each(Tables.log_least).__getitem__, self.program.tables))
-        least += sum(map(log_least, scaled[2]))
-        return least < math.log(EXACT) or _has_new_zeros(given[2], scaled[2])
+    def _least(self, tables: Tables, findings: Findings) -> list[float]:
+        """For each input once it is scaled, the log of its least entry that is not zero."""
+        least, positive = tables.each(Tables.log_least), (w[w > 0].tolist() for w in findings[2])
+        ranges = (math.log(min(weights)) - math.log(max(weights)) for weights in positive)
+        return [0.0, *map(least.__getitem__, self.program.tables), *ranges]
 
     def _executor(self, numbers: Numbers, cases: int | None = None) -> Executor:
         """The executor for one run, or for a batch of so many `cases`."""
@@ -114,10 +117,4 @@ def scale_likelihoods(findings: Findings, numbers: Numbers) -> tuple[Findings, f
             scaled = [np.log(w) if peak == 1 else np.log(w) - math.log(peak) for w, peak in pairs]
         else:
             scaled = [weights if peak == 1 else weights / peak for weights, peak in pairs]
-    if numbers == "rescaled" and _has_new_zeros(likelihoods, scaled):
-        raise UnderflowError
     return (pattern, states, scaled), math.fsum(map(math.log, peaks))
-
-
-def _has_new_zeros(given: Sequence[Floats], scaled: Sequence[Floats]) -> bool:
-    return sum(map(np.count_nonzero, scaled)) < sum(map(np.count_nonzero, given))

@@ -14,7 +14,7 @@ import pytest
 import lazy_einsum as le
 from lazy_einsum import progress
 from lazy_einsum.program.costs import DEFAULT, assuming
-from lazy_einsum.program.labels import labels_of
+from lazy_einsum.program.labels import Sizes, labels_of
 from lazy_einsum.program.steps import Operation
 from lazy_einsum.run.numpy.contractions import contract_logarithms, contraction
 from tests.costs import SLICED
@@ -41,7 +41,7 @@ def random_step(random, maximise):
         array[array < 0.1] = 0
         operands.append(array)
     a, b, size = map(math.prod, shapes)
-    return Operation(*masks, size, a + b, math.prod(sizes), maximise), *operands
+    return Operation(*masks, size, a + b, math.prod(sizes), maximise, Sizes(sizes)), *operands
 
 
 @pytest.mark.parametrize("kind", ["plain", "logarithms", "maximum"])

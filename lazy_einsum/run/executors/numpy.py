@@ -20,8 +20,8 @@ from lazy_einsum.program import memory
 from lazy_einsum.program.steps import IMPOSSIBLE, NOTHING, Outcome
 from lazy_einsum.run.executor import BATCH_BYTES, Codes, Executor, Flags, NearTieError, too_small
 from lazy_einsum.run.numpy.contractions import LARGE, Contraction, contract_logarithms, contraction
+from lazy_einsum.run.numpy.rescaling import divisor
 from lazy_einsum.run.numpy.tracing import trace_maximum
-from lazy_einsum.run.rescaling import Rescaler
 from lazy_einsum.run.underflow import TRUSTED, logarithm, underflowing
 
 # Below so many bytes, holding every result of a run to its end is quicker than letting each go.
@@ -52,9 +52,8 @@ class NumpyExecutor(Executor):
 
     def registers(self, tables: Tables, findings: Findings) -> tuple[list[Any], list[float], float]:
         """Run the steps. Returns each register, the log of its scale, and the log-total."""
-        program, likelihoods = self.program, self._likelihoods(findings)
-        rescaler = Rescaler(program, tables, likelihoods) if self.numbers == "rescaled" else None
-        values, shifts = self._run_steps(tables, findings[1], likelihoods, rescaler)
+        program = self.program
+        values, shifts = self._run_steps(tables, findings[1], self._likelihoods(findings))
         constants = [values[r].item() for r in program.constants]
         if self.numbers != "logarithmic":
             if not program.log_outputs and min(constants, default=1.0) < TRUSTED:
@@ -76,7 +75,7 @@ class NumpyExecutor(Executor):
             columns = zip(codes[:, some], states, strict=True)
             likelihoods = [((column < 0) | (column == s)).astype(float) for column, s in columns]
             with underflowing():
-                values = self._run_steps(tables, (), likelihoods, None)[0]
+                values = self._run_steps(tables, (), likelihoods)[0]
                 for register in program.constants:
                     done[some] &= (constant := values[register].ravel()) >= TRUSTED
                     totals[some] += logarithm(constant)
@@ -90,7 +89,7 @@ class NumpyExecutor(Executor):
         return done
 
     def _run_steps(
-        self, tables: Tables, states: Sequence[int], soft: Sequence[Any], rescaler: Rescaler | None
+        self, tables: Tables, states: Sequence[int], soft: Sequence[Any]
     ) -> tuple[list[Any], list[float]]:
         program, logarithmic, releases = self.program, self.numbers == "logarithmic", self._releases
         arrays = tables.each(Tables.logarithm) if logarithmic else tables.arrays
@@ -100,8 +99,7 @@ class NumpyExecutor(Executor):
         for v, order, pick in self._inputs:
             view = arrays[v].transpose(order)
             values[v] = view[pick(states)] if pick else view[..., None] if self.batched else view
-        for step, contract in zip(program.steps, self._contractions, strict=True):
-            out, a, b, operation = step
+        for (out, a, b, operation), contract in zip(program.steps, self._contractions, strict=True):
             if operation.flops > LARGE:
                 progress.at(program.flops_before[out])
             values[out] = contract(values[a], values[b])
@@ -110,10 +108,10 @@ class NumpyExecutor(Executor):
             if logarithmic:
                 values[out] -= (shift := _largest(values[out]))  # to keep its precision
                 shifts[out] = shifts[a] + shifts[b] + shift
-            elif rescaler:
-                if (divisor := rescaler.divisor(step, values[out])) != 1:
-                    values[out] = values[out] / divisor
-                shifts[out] = shifts[a] + shifts[b] + math.log(divisor)
+            elif self.numbers == "rescaled":
+                if (scale := divisor(values[out])) != 1:
+                    values[out] = values[out] / scale
+                shifts[out] = shifts[a] + shifts[b] + math.log(scale)
         return values, shifts
 
     def _likelihoods(self, findings: Findings) -> Sequence[Floats]:

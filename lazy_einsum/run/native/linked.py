@@ -66,10 +66,8 @@ class LinkedProgram:
         steps["y"] = [step[2] % len(self.states) for step in program.steps]  # `ALONE` is the last.
         steps["scope"] = [op.scope for op in operations]
         steps["final"] = [op.final for op in operations]
-        if program.traced:
-            steps["maximise"] = [op.maximise for op in operations]
-        if self.numbers == "rescaled":
-            steps["growth"] = [op.growth for op in operations]
+        steps["maximise"] = [op.maximise for op in operations] if program.traced else False
+        steps["rescaled"] = self.numbers == "rescaled"
         self.reads = reads = np.zeros(len(program.outputs) + len(program.constants), READ)
         reads["register"] = registers = [*program.outputs, *program.constants]
         for i, v in ((i, ~register) for i, register in enumerate(registers) if register < 0):

@@ -19,7 +19,6 @@ from lazy_einsum.run.executor import Codes, NearTieError, UnderflowError, too_sm
 from lazy_einsum.run.native.kernels.encoding import BLAS, PAUSED, TOO_WIDE, WIDTH
 from lazy_einsum.run.native.linked import LinkedProgram
 from lazy_einsum.run.numpy.contractions import contraction
-from lazy_einsum.run.rescaling import least_bits
 from lazy_einsum.run.underflow import underflowing
 
 _PADDING = bytes(ENTRY * WIDTH)  # The loop may read so far past the end of a table.
@@ -37,7 +36,7 @@ class Workspace:
         self._memory[0] = not logarithmic  # the one that `ALONE` finds
         self._pad = _padded_logarithms if logarithmic else _padded
         self.tables, self._padded = tables, tables.each(self._pad)
-        self._registers = registers = linked.registers.copy()
+        registers = linked.registers.copy()
         addresses, registers["stale"] = registers["address"], True
         addresses[:] = self._memory.ctypes.data + ENTRY * addresses
         addresses[: len(self._padded)] = [id(table) + _CONTENT for table in self._padded]
@@ -78,9 +77,6 @@ class Workspace:
         if likelihoods:
             self._weights = np.concatenate(likelihoods, dtype=np.float64)
             self._record[_WEIGHTS] = id(self._weights)
-        if linked.numbers == "rescaled":
-            lows = least_bits(self.tables, likelihoods)
-            self._registers["low"][: len(lows)] = lows
         self._record[_FLAT] = id(flat := np.empty(linked.length))
         while (total := self._advance()) == PAUSED:
             self._take_turn()

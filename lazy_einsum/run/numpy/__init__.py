@@ -1,1 +1,1 @@
-"""The arithmetic of one step on NumPy, and walking a finished run backwards."""
+"""One step on NumPy, rescaling its result, and walking a finished run backwards."""

@@ -43,17 +43,17 @@ def _record(**fields: str) -> np.dtype[np.void]:
     return np.dtype([(n, kind) for kind in fields for n in fields[kind].split()], align=True)
 
 
-# The first five counts are those of its groups. It is rescaled if it has a `growth`.
+# The first five counts are those of its groups.
 STEP = _record(
     int64="scope",
-    int32="blocks passes rows lanes terms kind tables size growth",
+    int32="blocks passes rows lanes terms kind tables size",
     uint32="out x y",
-    bool="maximise final",
+    bool="maximise final rescaled",
 )
 # An output or constant. One that is all mass on a state has no register, but the state's `slot`.
 READ = _record(int32="register slot size tables per_case")
 # Two more rows follow a program's registers: scratch memory, and the one that `ALONE` finds.
-REGISTER = _record(int64="address", float64="shift", int16="low high", bool="stale transient")
+REGISTER = _record(int64="address", float64="shift", bool="stale transient")
 # An axis of the step that is being linked, with its strides in both operands.
 AXIS = _record(int64="label states x y group order")
 

@@ -159,10 +159,10 @@ def _run(steps: Any, tables: Ptr, registers: Any, position: Any, turn: int) -> b
                 position[0], position[1] = s, end
                 return False
             turn -= work * (end - first)
-            first = 0
+            first, out.shift = 0, x.shift + y.shift
             if step.kind == enc.LOGARITHMIC:
-                shift_logarithms(step, out, x, y, scratch[0])
-            elif step.growth and not rescale(step, out, x, y):
+                shift_logarithms(out, step.size, scratch[0])
+            elif step.rescaled and not rescale(out, step.size):
                 position[0] = enc.TOO_WIDE
                 return False
     for register in registers:

@@ -1,4 +1,4 @@
-"""Keeping a step's result in range, as `run.rescaling` does for NumPy and explains."""
+"""Keeping a step's result in range, as `numpy.rescaling` does for NumPy and explains."""
 
 from __future__ import annotations
 
@@ -14,33 +14,27 @@ _LOG_2 = math.log(2)
 
 
 @inner
-def rescale(step: Any, out: Any, x: Any, y: Any) -> bool:
+def rescale(out: Any, size: int) -> bool:
     """Divide by a power of two if need be. Gives whether the result is narrow enough for that."""
-    low, high, shift = x.low + y.low, x.high + y.high + step.growth, 0
-    if low < -SAFE_BITS or high > SAFE_BITS or step.size == 1:
-        # As integers, floats keep their order, and the compiler can use vectors.
-        bits, least, largest = words(out.address), _MAGNITUDE, 0
-        for i in range(step.size):
-            least, largest = min(least, (bits[i] - 1) & _MAGNITUDE), max(largest, bits[i])
-        low = ((least + 1) >> _FRACTION) - _BIAS if largest else 0
-        high = (largest >> _FRACTION) - _BIAS + 1 if largest else 0
-        if high - low > 2 * SAFE_BITS:
-            return False
-        shift = min(high, low + SAFE_BITS)
-        if shift != 0:
-            values, factor = doubles(out.address), 1.0
-            for _ in range(abs(shift)):
-                factor *= 0.5 if shift > 0 else 2.0
-            for i in range(step.size):
-                values[i] *= factor
-    out.low, out.high, out.shift = low - shift, high - shift, x.shift + y.shift + shift * _LOG_2
-    return True
+    # As integers, floats keep their order, and the compiler can use vectors.
+    bits, least, largest = words(out.address), _MAGNITUDE, 0
+    for i in range(size):
+        least, largest = min(least, (bits[i] - 1) & _MAGNITUDE), max(largest, bits[i])
+    low, high = ((least + 1) >> _FRACTION) - _BIAS, (largest >> _FRACTION) - _BIAS + 1
+    if largest and (low < -SAFE_BITS or high > SAFE_BITS or size == 1):
+        values, shift, factor = doubles(out.address), min(high, low + SAFE_BITS), 1.0
+        for _ in range(abs(shift)):
+            factor *= 0.5 if shift > 0 else 2.0
+        for i in range(size):
+            values[i] *= factor
+        out.shift += shift * _LOG_2
+    return largest == 0 or high - low <= 2 * SAFE_BITS
 
 
 @inner
-def shift_logarithms(step: Any, out: Any, x: Any, y: Any, largest: float) -> None:
+def shift_logarithms(out: Any, size: int, largest: float) -> None:
     """Shift them to a maximum of zero, to keep their precision."""
     values, shift = doubles(out.address), largest if largest > -math.inf else 0.0
-    for i in range(step.size):
+    for i in range(size):
         values[i] -= shift
-    out.shift = x.shift + y.shift + shift
+    out.shift += shift

@@ -9,8 +9,8 @@ import numpy as np
 
 from lazy_einsum.model.findings import NO_FINDINGS, Pattern
 from lazy_einsum.model.indexed import Lowered, index
-from lazy_einsum.program.labels import Labelling
-from lazy_einsum.program.steps import ALONE, Operation, Program, Step
+from lazy_einsum.program.labels import Labelling, Sizes
+from lazy_einsum.program.steps import ALONE, Operation, Program
 from lazy_einsum.run.native.linked import LinkedProgram
 from lazy_einsum.run.native.loader.library import Library, RefusedError
 from lazy_einsum.run.native.workspace import Workspace
@@ -28,8 +28,9 @@ def checked(library: Library) -> Library:
     a, b = np.arange(1, 4) / 8, np.arange(1, 34).reshape(3, 11) / 64
     variables = Lowered("a", tuple("abc"), (), a), Lowered("b", tuple("abcdefghijk"), (0,), b)
     network, tables = index(variables, 2)
-    steps: list[Step] = [(2, 0, 1, Operation(1, 3, 2, 11, 36, 33, False))]
-    steps.append((3, 2, ALONE, Operation(2, 0, 0, 1, 12, 11, False)))
+    sizes = Sizes([3, 11])
+    steps = [(2, 0, 1, Operation(1, 3, 2, 11, 36, 33, False, sizes))]
+    steps += [(3, 2, ALONE, Operation(2, 0, 0, 1, 12, 11, False, sizes))]
     program = Program(network, Labelling([0, 1], 2), Pattern(), 4, steps, 44, [3], (), [2])
     expected = (a[:, None] * b).sum(axis=0)
     for numbers in "plain", "logarithmic":
