@@ -78,10 +78,8 @@ class Inference:
     @cached
     def tree(self) -> JunctionTree:
         """The tree of the whole model, as users see it."""
-        network = self.network
-        return self.given or named_tree(
-            self.net, network.names, network.sizes, *self.trees.of_model
-        )
+        names, sizes = self.network.names, self.network.sizes
+        return self.given or named_tree(self.net, names, sizes, *self.trees.of_model)
 
     def shown(self, tree: RootedTree) -> JunctionTree:
         """A tree that was planned in, as users see it."""

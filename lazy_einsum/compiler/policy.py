@@ -98,9 +98,8 @@ class WorkloadStats:
         self.missed_savings += seconds
 
     def next_general(self, variables: int) -> Pattern:
-        return Pattern(
-            (), tuple(sorted(self._seen) if self._quiet >= _SETTLED else range(variables))
-        )
+        covered = sorted(self._seen) if self._quiet >= _SETTLED else range(variables)
+        return Pattern((), tuple(covered))
 
 
 class Cases(Protocol):
@@ -131,14 +130,12 @@ class Policy:
 
     def general_entry(self, question: Question, pattern: Pattern) -> Entry | None:
         """For a new pattern: a cache entry that runs a general program, if that is the cheaper."""
-        shared, uncovered = self._shared, []
+        shared, native, uncovered = self._shared, self._backend.is_native, []
         with shared.lock:
             for general, stats in self._workloads(question, pattern):
                 if (query := self._general_query(general, stats, pattern)) is None:
                     uncovered.append(stats)
-                elif stats.prefers_general(
-                    seconds := query.seconds(self._backend.is_native), stats.uses
-                ):
+                elif stats.prefers_general(seconds := query.seconds(native), stats.uses):
                     places = None if general is question else general.places(question)
                     run = partial(_run_general, query.runners[0], places, stats)
                     stats.note_pattern(entry := Entry(run, None, stats.break_even(seconds)))
@@ -155,7 +152,7 @@ class Policy:
             for general, stats in self._workloads(question, pattern):
                 seconds = stats.note_plan(entry.query, self._backend)
                 stats.note_pattern(entry)
-                if self._cached_general(general, stats, pattern) is None:
+                if general.key not in self._shared.generals or not stats.covers(pattern):
                     stats.note_uncovered(pattern, seconds)
 
     def _workloads(
@@ -168,21 +165,14 @@ class Policy:
             for each in (question, question.wider) if question.wider else (question,):
                 yield each, workloads.get(each.key) or workloads.put(each.key, WorkloadStats())
 
-    def _cached_general(
-        self, question: Question, stats: WorkloadStats, pattern: Pattern
-    ) -> CompiledQuery | None:
-        query = self._shared.generals.get(question.key) if stats.covers(pattern) else None
-        if query is not None:
-            self._shared.generals.move_to_end(question.key)
-        return query
-
     def _general_query(
         self, question: Question, stats: WorkloadStats, pattern: Pattern
     ) -> CompiledQuery | None:
         """The question's general program, if it takes the pattern or is now worth building."""
-        if query := self._cached_general(question, stats, pattern):
-            return query
         shared, costs = self._shared, self._backend.costs
+        if stats.covers(pattern) and (query := shared.generals.get(question.key)):
+            shared.generals.move_to_end(question.key)
+            return query
         tree = shared.trees.own if stats.missed_savings and shared.size else None
         if tree is None or stats.missed_savings < costs.planning_a_general_program(len(tree.order)):
             return None
@@ -190,14 +180,14 @@ class Policy:
             return None
         stats.note_uncovered(pattern, 0.0)
         covered = stats.next_general(len(tree.network.names))
-        stats.missed_savings = -math.inf  # for good, unless it runs whole in one tree
+        # It is never tried again, unless it runs whole in one tree.
+        stats.missed_savings, stats.covered = -math.inf, frozenset()
         with suppress(MemoryLimitError):
             query = self._plans.general(question, covered)
-        if query is None or query.sliced or len(query.programs) > 1:
-            stats.covered = frozenset()
-            return None
-        stats.missed_savings, stats.covered = 0.0, frozenset(covered.soft_evidence)
-        return query
+            if not query.sliced and len(query.programs) == 1:
+                stats.missed_savings, stats.covered = 0.0, frozenset(covered.soft_evidence)
+                return query
+        return None
 
     # Tables of cases
 

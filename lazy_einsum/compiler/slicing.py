@@ -101,9 +101,8 @@ def _cutset_for_speed(whole: Plan, costs: Costs) -> list[int]:
     reached = {r: held.intersection(candidates) for r, held in variables.items()}
     for out, a, b, _ in program.steps:
         reached[out] = reached[a] | reached[b]
-    rest = sum(
-        costs.step(op.flops, op.size + op.operands) for *_, op in program.steps if op.flops <= small
-    )
+    others = (op for *_, op in program.steps if op.flops <= small)
+    rest = sum(costs.step(op.flops, op.size + op.operands) for op in others)
     rest += costs.overhead(program, True) + costs.one_slice
 
     def seconds(cutset: set[int]) -> float:
@@ -112,9 +111,8 @@ def _cutset_for_speed(whole: Plan, costs: Costs) -> list[int]:
 
         total = rest * states(cutset)
         for out, a, b, op in large:
-            entries = sum(
-                math.prod(map(sizes.__getitem__, variables[r] - cutset)) for r in (out, a, b)
-            )
+            entries = op.size / states(variables[out]) + op.sizes[op.left] / states(variables[a])
+            entries += op.sizes[op.right] / states(variables[b])
             one = costs.step(op.flops / states(variables[a] | variables[b]), entries)
             total += one * (states(cutset) if cutset & reached[out] else 2 if cutset else 1)
         return total / 2 if cutset else total
@@ -150,8 +148,8 @@ def _refusal(program: Program, limit: int, costs: Costs) -> MemoryLimitError:
     if program.flops > _ENDLESS:
         return MemoryLimitError(
             f"this query needs too much work: over 10**{int(math.log10(program.flops))} "
-            "multiply-adds, "
-            f"which would take weeks or more however much memory there were. It also needs {needs}"
+            "multiply-adds, which would take weeks or more however much memory there were. "
+            f"It also needs {needs}"
         )
     return MemoryLimitError(
         f"this query needs {needs}; memory is the trouble, as no slicing fits it in "

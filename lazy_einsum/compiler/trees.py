@@ -69,11 +69,9 @@ class Trees:
         """Trees of what pruning leaves, for so many uses, each with its share of the question."""
         network, tasks = self.network, []
         with progress.working("Searching for a junction tree"):
-            for share in _Sharing(self, question, pattern, uses).shares(tables):
-                cliques, edges = share.search.improve(
-                    uses + self.costs.first_run, self.costs
-                ).tree()
-                tasks.append(Task(*share[:2], RootedTree(network, cliques, edges, share[1].tables)))
+            for part, own, search in _Sharing(self, question, pattern, uses).shares(tables):
+                found = search.improve(uses + self.costs.first_run, self.costs).tree()
+                tasks.append(Task(part, own, RootedTree(network, *found, own.tables)))
         return tasks
 
     def is_wide(self, pattern: Pattern) -> bool:

@@ -8,7 +8,7 @@ import operator
 import sys
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
 from lazy_einsum.caches import Cache
@@ -21,8 +21,6 @@ from lazy_einsum.program.labels import Sizes, labels_of
 Optimizer = str | Callable[..., Any]
 Indices = tuple[tuple[int, int], ...]
 
-# Up to this many entries in all, the search does not see sizes, so that more paths are shared.
-_SMALL = 4_096
 # A longer search is worthless on what cannot be run.
 _HOPELESS = 10**13
 # The most operands for an exhaustive search, and for a shape that is likely to be met again.
@@ -37,8 +35,10 @@ class PathSearch:
         if optimize in ("auto", "peeling"):
             self._search = None
         elif isinstance(optimize, str):
+            from opt_einsum import paths
+
             try:
-                self._search = _paths().get_path_fn(optimize)
+                self._search = paths.get_path_fn(optimize)
             except KeyError:
                 raise OptionError(
                     f"optimize={optimize!r} is not 'auto', 'peeling' or a strategy of opt_einsum, "
@@ -73,23 +73,25 @@ class PathSearch:
             return follow(self._users_path(scopes, keep, sizes), scopes, keep, sizes, maximise)
         if count <= 2 or count * sizes[reduce(operator.or_, scopes)] <= costs.any_path:
             return follow([tuple(range(count))], scopes, keep, sizes, maximise)
-        path = self._path(_indices(scopes, keep, sizes, _SMALL))
-        greedy = follow(path, scopes, keep, sizes, maximise)
+        indices = _indices(scopes, keep, sizes)
+        greedy = follow(self._path(indices), scopes, keep, sizes, maximise)
         price = costs.exhaustive[count > _SHARED_SHAPES] * 3**count
         if count > _MOST_EXHAUSTED or not price <= greedy.flops <= _HOPELESS:
             return greedy
-        path = self._path(_indices(scopes, keep, sizes, 0), to_beat=greedy.flops)
-        return min(greedy, follow(path, scopes, keep, sizes, maximise), key=lambda e: e.flops)
+        best = follow(self._path(indices, greedy.flops), scopes, keep, sizes, maximise)
+        return best if best.flops < greedy.flops else greedy
 
     def _path(self, indices: Indices, to_beat: int = 0) -> Path:
         """The greedy path, or with multiply-adds `to_beat`, the best of all."""
-        if (path := self._paths.get(key := (indices, to_beat > 0))) is None:
+        if (path := self._paths.get(key := (indices, to_beat))) is None:
+            from opt_einsum import paths  # It is slow to import, so that waits for a search.
+
             self.searches += 1
             count, sizes = indices[0][0].bit_length() - 1, dict(indices[1:])
             output, *inputs = [{i for i in sizes if i >> place & 1} for place in range(count + 1)]
-            search = partial(_paths().greedy, cost_fn=partial(_work_and_growth, sizes))
+            search = partial(paths.greedy, cost_fn=partial(_work_and_growth, sizes))
             if to_beat:
-                search = _paths().DynamicProgramming(cost_cap=to_beat, search_outer=True)
+                search = paths.DynamicProgramming(cost_cap=to_beat, search_outer=True)
             path = self._paths.put(key, search(inputs, output, sizes), count)
         return path
 
@@ -105,14 +107,6 @@ class PathSearch:
         counts = {get_symbol(i): sizes.states[i] for scope in scopes for i in labels_of(scope)}
         path = search(inputs, set(map(get_symbol, labels_of(keep))), counts, None)
         return _checked(path, len(scopes))
-
-
-@cache
-def _paths() -> Any:
-    """opt_einsum's searches. They are slow to import, so that waits for the first one."""
-    from opt_einsum import paths
-
-    return paths
 
 
 def _checked(path: Any, count: int) -> Path:
@@ -147,7 +141,7 @@ def _work_and_growth(sizes: dict[int, int], result: int, a: int, b: int, *indice
     return 2 * math.prod(map(sizes.__getitem__, left | right)) + result - a - b
 
 
-def _indices(scopes: tuple[int, ...], keep: int, sizes: Sizes, small: int) -> Indices:
+def _indices(scopes: tuple[int, ...], keep: int, sizes: Sizes) -> Indices:
     """All that the best path depends on: each index as (where it occurs, its size).
 
     Variables that occur in the same places act as one index. Bit 0 stands for the output, and
@@ -168,6 +162,4 @@ def _indices(scopes: tuple[int, ...], keep: int, sizes: Sizes, small: int) -> In
             if mask & ~scope:
                 split.append((places, mask & ~scope))
         regions = split
-    if sizes[shared] <= small:
-        return ((place, 0), *[(places, 2) for places, _ in regions])
     return ((place, 0), *[(places, sizes[mask]) for places, mask in regions])

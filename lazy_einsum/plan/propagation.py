@@ -116,7 +116,7 @@ class Propagation:
                     registers += up[child][1]
             return factors, registers
 
-        answers: dict[tuple[Place, int], int] = {}
+        answers: dict[Place, tuple[int, ...]] = {}
         for clique in tree.order:
             if downward[clique]:
                 factors, registers = gather(parent[clique], clique)
@@ -131,12 +131,11 @@ class Propagation:
                     else:
                         held = gather(clique, NO_PARENT)
                     if place == anchor:
-                        send(
-                            clique, ANSWER, 0, CONSTANTS | MAXIMISE * (clique in maximising), *held
-                        )
+                        mode = CONSTANTS | MAXIMISE * (clique in maximising)
+                        send(clique, ANSWER, 0, mode, *held)
                     if place in wanted:
-                        self._read(place, wanted[place], held, answers)
-        return [answers[read] for read in reads]
+                        answers[place] = self._read(clique, wanted[place], held)
+        return [answers[place][wanted[place].index(mask)] for place, mask in reads]
 
     def differentiate(self) -> dict[int, Held | None]:
         """The derivatives of the total so far by the tables. See `gradient`."""
@@ -207,23 +206,15 @@ class Propagation:
             clique = self.tree.parent[clique]
         return path
 
-    def _read(
-        self,
-        place: Place,
-        masks: Sequence[int],
-        held: Potential,
-        answers: dict[tuple[Place, int], int],
-    ) -> None:
-        """Read marginals by halves, so that they share the passes over a large table."""
+    def _read(self, clique: int, masks: Sequence[int], held: Potential) -> tuple[int, ...]:
+        """The registers of some joints, read by halves so as to share the passes over a table."""
         if len(masks) == 1:
-            answers[place, masks[0]] = self._send(place[0], ANSWER, masks[0], JOINED, *held)[1][0]
-            return
-        keep, sizes = reduce(or_, masks), self.tree.sizes[place[0]]
+            return self._send(clique, ANSWER, masks[0], JOINED, *held)[1]
+        keep, sizes, half = reduce(or_, masks), self.tree.sizes[clique], len(masks) // 2
         # In a wide clique of small factors, summing out the rest could join all that are kept.
         if sizes[keep] <= _MOST_SHARED or any(sizes[keep] <= sizes[scope] for scope, _ in held[0]):
-            held = self._send(place[0], ANSWER, keep, 0, *held)
-        self._read(place, masks[: len(masks) // 2], held, answers)
-        self._read(place, masks[len(masks) // 2 :], held, answers)
+            held = self._send(clique, ANSWER, keep, 0, *held)
+        return self._read(clique, masks[:half], held) + self._read(clique, masks[half:], held)
 
     def _send(
         self,

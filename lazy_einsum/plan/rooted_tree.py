@@ -39,9 +39,8 @@ class RootedTree:
         self.cliques, self.edges = cliques, list(edges)
         self.members = [{v for v in clique if network.sizes[v] > 1} for clique in cliques]
         self.members = self.members or [set()]
-        if root is None:
-            root = max(range(len(self.members)), key=lambda c: len(self.members[c]))
-        self.root = root
+        widths = [*map(len, self.members)]
+        self.root = widths.index(max(widths)) if root is None else root
         self.parent = [NO_PARENT] * len(self.members)
         self.children: list[list[int]] = [[] for _ in self.members]
         self._hang_from_root(self.edges)
@@ -100,9 +99,7 @@ class RootedTree:
             self.bits[v] = 1 << label
         self.scopes = {v: self.mask(network.families[v]) for v in self.tables}
         # Unused labels get the commonest size, so that more cliques share cached expressions.
-        usual = max(
-            Counter(map(network.sizes.__getitem__, self.labels)).most_common(1), default=(1, 0)
-        )[0]
+        usual = Counter([network.sizes[v] for v in self.labels] or [1]).most_common(1)[0][0]
         shared: dict[tuple[int, ...], Sizes] = {}
         self.sizes = []
         for members in self.members:
@@ -127,10 +124,8 @@ class RootedTree:
         self.places: dict[int, Place] = {}
         for v, holders in self._holders.items():
             below = [c for c in holders if self.separators[c] & self.bits[v]]
-            if below:
-                self.places[v] = min(below, key=lambda c: self.sizes[c][self.separators[c]]), True
-            else:
-                self.places[v] = holders[0], False
+            least = min(below, key=lambda c: self.sizes[c][self.separators[c]], default=holders[0])
+            self.places[v] = least, bool(below)
 
     def clique_with(self, variables: Iterable[int]) -> int:
         """The smallest clique that holds all the labelled ones among the variables, or -1."""

@@ -10,7 +10,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Iterator, Sequence
-from itertools import count, islice
+from itertools import chain, count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +26,9 @@ from lazy_einsum.run.underflow import TIE
 
 def k_best(inference: Inference, k: int, findings: Findings) -> list[Assignment]:
     """Best first, beginning with what `mpe` gives. A larger `k` only adds to the list."""
-    found = [mpe(inference, findings)]
-    for other in _runners_up(inference, findings, found[0]) if k > 1 else ():
-        found.append(other)
-        if len(found) == k:
-            break
-    return found[:k]
+    best = mpe(inference, findings)
+    every = chain([best], _runners_up(inference, findings, best))
+    return [found for _, found in zip(range(k), every, strict=False)]
 
 
 class _Part(NamedTuple):

@@ -29,10 +29,10 @@ class LinkedProgram:
         self, kernels: Library, program: Program, numbers: Numbers, batched: bool, limit: int
     ) -> None:
         self.kernels, self.program, self.numbers = kernels, program, numbers
-        self._lanes = CASES if batched else 1
+        self._cases = CASES if batched else 1
         if program.labelling.width > _MOST_LABELS or (
             program.flops * CASES > _MOST_ENTRIES
-            and max(op.size + op.operands for *_, op in program.steps) * self._lanes > _MOST_ENTRIES
+            and max(op.size + op.operands for *_, op in program.steps) * self._cases > _MOST_ENTRIES
         ):
             raise UnsupportedError
         self._describe_inputs(batched)
@@ -47,7 +47,7 @@ class LinkedProgram:
         first, sizes = len(program.network), program.network.sizes
         self._slots = np.full(first, -1, np.int64)
         self._slots[list(observed)] = range(len(observed))
-        rows = [(register, sizes[v], v, self._lanes) for register, v in enumerate(soft, first)]
+        rows = [(register, sizes[v], v, self._cases) for register, v in enumerate(soft, first)]
         self.likelihoods = np.array(rows, np.int64).reshape(-1, 4)
         axes = np.concatenate([_axes_of(program.network), self.likelihoods])
         labels = np.array(program.labelling.labels, np.int64)
@@ -92,7 +92,7 @@ class LinkedProgram:
         """Give each register its place, in entries. `ALONE`'s and scratch memory come first."""
         program, (likelihoods, sizes, *_) = self.program, self.likelihoods.T
         self.registers = registers = np.zeros(len(self.states), REGISTER)
-        ends = [*accumulate((self._lanes * sizes).tolist(), initial=WIDTH + max(scratch, 1))]
+        ends = [*accumulate((self._cases * sizes).tolist(), initial=WIDTH + max(scratch, 1))]
         registers["address"][-2], registers["address"][likelihoods] = WIDTH, ends[:-1]
         registers["stale"][self.cuts[:, 0]] = registers["stale"][likelihoods] = True
         # The operands of matmul may be copied, and so is its result.

@@ -69,7 +69,7 @@ class Workspace:
         self.tables, self._padded = tables, new
 
     def run(self, findings: Findings) -> Outcome:
-        """See `Executor.run`. Any other error than those leaves the workspace half done."""
+        """See `Executor.run`. An error that is not named there may leave the run half done."""
         (pattern, states, likelihoods), linked = findings, self._linked
         if pattern is not self._pattern:
             self._write_pattern(pattern)

@@ -1,4 +1,4 @@
-"""The compiled side: `linking`, `allocation`, `loop` and `steps`, written on `intrinsics`.
+"""The compiled side: `linking`, `allocation`, `loop`, `steps` and `rescaling`, on `intrinsics`.
 
 `build` makes one object file of them. They import Numba, so only a compiler imports them. Python
 shares `encoding` with them.

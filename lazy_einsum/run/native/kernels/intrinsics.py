@@ -30,9 +30,9 @@ _doubles, _ints = types.CPointer(types.float64), types.CPointer(types.int32)
 register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
 
 
-def inner(function: F, inlined: bool = False) -> F:
+def inner(function: F, inline: str = "never") -> F:
     """Compile a function that only compiled code calls. It cannot allocate."""
-    options = {"error_model": "numpy", "fastmath": {"contract"}, "forceinline": inlined}
+    options = {"error_model": "numpy", "fastmath": {"contract"}, "inline": inline}
     bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     dispatcher = numba.njit(**options, **bare)(function)
     if typed := getattr(dispatcher, "get_call_template", None):

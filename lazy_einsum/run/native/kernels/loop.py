@@ -220,12 +220,12 @@ def _read_logarithms(
     total = 0.0
     for i, read in enumerate(reads):
         register = registers[read.register]
+        values, at = doubles(register.address), entries(tables) + read.tables
         for j in range(read.size):
-            value = doubles(register.address)[tables[read.tables + 2 * j]]
-            value = register.shift + (value if logarithmic else math.log(value))
+            value = values[at[2 * j]] if logarithmic else math.log(values[at[2 * j]])
             if i < outputs:
-                flat[j] = value
+                flat[j] = register.shift + value
             else:
-                total += value
+                total += register.shift + value
         flat = flat + read.size
     return total

@@ -28,13 +28,12 @@ def tables_of(step: Any, tables: Ptr) -> tuple[Ptr, Ptr, Ptr, Ptr, Ptr]:
 
 def _over_blocks(one_pass: Callable[..., None]) -> Callable[..., None]:
     """A kernel that does every pass of the blocks from `first` to before `end`."""
-    one_pass = inner(one_pass, inlined=True)
+    one_pass = inner(one_pass, inline="always")
 
     @inner
     def run(
         step: Any, first: int, end: int, tables: Ptr, x: Ptr, y: Ptr, out: Ptr, scratch: Ptr
     ) -> None:
-        no_unroll()
         blocks, passes, rows, lanes, terms = tables_of(step, tables)
         for b in range(first, end):
             xb, yb, to = x + blocks[2 * b], y + blocks[2 * b + 1], out + b * step.rows * step.lanes
@@ -69,13 +68,8 @@ def log_step(
     step: Any, x: Ptr, y: Ptr, out: Ptr, rows: Ptr, lanes: Ptr, terms: Ptr, peak: Ptr, adding: bool
 ) -> None:
     """A sum or a maximum. `peak[0]` is raised to the largest entry."""
-    no_unroll()
-    length, depth, summing, top = (
-        step.lanes,
-        step.terms,
-        not step.maximise and step.terms > 1,
-        peak[0],
-    )
+    length, depth, top = step.lanes, step.terms, peak[0]
+    summing = depth > 1 and not step.maximise
     for r in range(step.rows):
         yr, to = y + rows[2 * r + 1], out + r * length
         for i in range(length):
@@ -90,7 +84,8 @@ def log_step(
                     gap = x0[terms[2 * k]] + y0[terms[2 * k + 1]] - result
                     if gap > _NEGLIGIBLE:
                         total += math.exp(gap) if gap else 1.0
-                result += math.log(total) if total != 1.0 else 0.0
+                if total != 1.0:
+                    result += math.log(total)
             to[i], top = result, result if result > top else top
     peak[0] = top
 
@@ -99,6 +94,7 @@ def log_step(
 def vector_step(
     step: Any, x: Ptr, y: Ptr, out: Ptr, rows: Ptr, lanes: Ptr, terms: Ptr, copy: Ptr, adding: bool
 ) -> None:
+    no_unroll()
     if step.kind == PACKED:  # It has a second table of terms, for the copy.
         _pack(step, x, copy, lanes, terms, terms + 2 * step.terms)
         x, terms = copy, terms + 2 * step.terms

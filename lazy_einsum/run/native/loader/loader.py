@@ -33,11 +33,8 @@ class KernelLoader:
         self._lock = threading.RLock()
         if hasattr(os, "register_at_fork"):
             # A child forked in the midst of this would inherit locks that nobody would release.
-            os.register_at_fork(
-                before=self._lock.acquire,
-                after_in_parent=self._lock.release,
-                after_in_child=self._lock.release,
-            )
+            take, free = self._lock.acquire, self._lock.release
+            os.register_at_fork(before=take, after_in_parent=free, after_in_child=free)
 
     def poll(self, compiling: bool) -> None:
         """Load the loop if it is in the cache, and if `compiling` see that it gets there.

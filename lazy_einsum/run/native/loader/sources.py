@@ -11,16 +11,11 @@ FILES = "underflow", "native/loader/library", *(f"native/kernels/{name}" for nam
 
 def digest() -> str | None:
     """Of the files as they are now. None where the package was installed without its source."""
-    total = hashlib.sha256()
-    for name in FILES:
-        try:
-            source = pkgutil.get_data("lazy_einsum.run", f"{name}.py")
-        except OSError:
-            return None
-        if source is None:
-            return None
-        total.update(hashlib.sha256(source).digest())
-    return total.hexdigest()
+    try:
+        contents = [pkgutil.get_data("lazy_einsum.run", f"{name}.py") for name in FILES]
+    except OSError:
+        return None
+    return None if None in contents else hashlib.sha256(repr(contents).encode()).hexdigest()
 
 
 # Taken on import, so that an upgrade under a running process cannot hand it another release's loop.

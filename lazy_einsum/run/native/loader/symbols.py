@@ -27,16 +27,12 @@ def _of_elf(code: bytes) -> Iterator[str]:
     order = "<" if code[5] == 1 else ">"
     first, size, count = struct.unpack_from(f"{order}40xQ10xHH", code)
     # Each section's type, start, length and linked section.
-    sections = [
-        struct.unpack_from(f"{order}4xI16xQQI", code, first + i * size) for i in range(count)
-    ]
+    header = struct.Struct(f"{order}4xI16xQQI")
+    sections = [header.unpack_from(code, first + i * size) for i in range(count)]
     for kind, start, length, names in sections:
         if kind == _SHT_SYMTAB:
-            for name, section in struct.iter_unpack(
-                f"{order}I2xH16x", code[start : start + length]
-            ):
-                if not section:
-                    yield _text(code, sections[names][1] + name)
+            symbols = struct.iter_unpack(f"{order}I2xH16x", code[start : start + length])
+            yield from (_text(code, sections[names][1] + name) for name, at in symbols if not at)
 
 
 def _of_mach_o(code: bytes) -> Iterator[str]:
