@@ -48,7 +48,10 @@ class Tables:
         return twin
 
     def each(self, make: Callable[[Tables, int], T]) -> list[T]:
-        """`make(self, v)` for every table. The list is kept, and a twin makes only what differs."""
+        """`make(self, v)` for every table, made once. A twin has the same objects where it can.
+
+        Workspaces hold the addresses of those objects, so they rely on that.
+        """
         if (made := self._made.get(make)) is None:
             if self.original is None:
                 made = [make(self, v) for v in range(len(self.arrays))]
@@ -56,7 +59,7 @@ class Tables:
                 made = self.original.each(make).copy()
                 for v in self.changed:
                     made[v] = make(self, v)
-            self._made[make] = made
+            made = self._made.setdefault(make, made)  # Another thread may have been quicker.
         return made
 
     def logarithm(self, v: int) -> Floats:

@@ -21,7 +21,7 @@ from lazy_einsum.model.node import Floats
 from lazy_einsum.questions.mpe import explanation, mpe
 from lazy_einsum.questions.probability import normalised
 from lazy_einsum.results.assignment import Assignment
-from lazy_einsum.run.underflow import TIE
+from lazy_einsum.run.underflow import tie_width
 
 
 def k_best(inference: Inference, k: int, findings: Findings) -> list[Assignment]:
@@ -87,7 +87,7 @@ class _Levels:
     """
 
     def __init__(self, best: float) -> None:
-        self._width = TIE * max(10.0, abs(best))
+        self._width = tie_width(best)
         self._known: dict[int, float] = {}
 
     def of(self, value: float) -> float:

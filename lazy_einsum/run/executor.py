@@ -66,7 +66,8 @@ class Executor(ABC):
         """One case, whose likelihoods have a maximum of one, or are the logarithms of such.
 
         Raises `UnderflowError` if plain numbers give a mass or a constant under `TRUSTED` (but not
-        for `log_outputs`), or if a result is too wide to be rescaled. No input is.
+        for `log_outputs`), or if a result is too wide to be rescaled. The caller has checked
+        that no input is.
 
         A program that observes nothing also takes another pattern on the variables that it has
         likelihoods for. A state then stands for zeros and a one, and no finding for all ones. Only

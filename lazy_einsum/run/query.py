@@ -21,7 +21,7 @@ from lazy_einsum.run.backend import Backend
 from lazy_einsum.run.executor import BATCH_BYTES, Codes, Flags
 from lazy_einsum.run.native.kernels.encoding import CASES
 from lazy_einsum.run.runner import Runner
-from lazy_einsum.run.underflow import TIE, underflowing
+from lazy_einsum.run.underflow import tie_width, underflowing
 from lazy_einsum.threads import in_parallel
 
 Run = Callable[[Tables, Findings], Outcome]
@@ -196,7 +196,7 @@ def _best(outcomes: Iterable[Outcome]) -> Outcome:
     """The first of the slices with the largest maximum."""
     best = IMPOSSIBLE
     for outcome in outcomes:
-        if outcome[1] > best[1] + TIE:
+        if outcome[1] - tie_width(outcome[1]) > best[1]:
             best = outcome
     return best
 

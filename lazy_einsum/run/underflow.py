@@ -24,6 +24,11 @@ TIE = 1e-12
 NEAR_TIE = 1e-9
 
 
+def tie_width(total: float) -> float:
+    """`TIE` for log-totals, which executors add up in different orders."""
+    return TIE * max(10.0, abs(total))
+
+
 def underflowing() -> np.errstate:
     """Underflow is part of the method, so it is no error even after `np.seterr(all="raise")`."""
     return np.errstate(under="ignore")

@@ -1,4 +1,6 @@
 import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lazy_einsum as le
+from lazy_einsum.lowering import lower
 from tests import strategies
 from tests.enumeration import Enumeration, assert_agrees, assert_close
 from tests.networks import bnlearn
@@ -64,3 +67,17 @@ def test_new_parents_or_states(architecture):
     assert_agrees(engine.replace(xray), ["lung"], {"xray": "c"})
     with pytest.raises(le.ModelError, match="no node 'cough'"):
         engine.replace(le.Node("cough", ["y"], [1]))
+
+
+def test_threads_that_prepare_the_tables_at_once_get_the_same_ones():
+    """A workspace holds their addresses, and on moving to a twin keeps only the twin's alive."""
+    tables, both = lower(le.example("asia"))[1], threading.Barrier(2)
+
+    def make(tables, v):
+        both.wait(60)
+        return bytearray(tables.arrays[v])
+
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(tables.each, [make] * 2)
+    twin = tables.replaced({}).each(make)
+    assert [*map(id, first)] == [*map(id, second)] == [*map(id, twin)]

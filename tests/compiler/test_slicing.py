@@ -105,3 +105,20 @@ def test_slices_of_a_table_with_no_axes(backend):
     assert np.asarray(engine.conditional("a", [], {"a": "y"})).tolist() == [0, 1]
     assert np.asarray(engine.joint(["a"], {"a": "y"})).tolist() == [0, 1]
     assert all(query.sliced for query in queries(engine))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tie_between_slices_of_very_unlikely_evidence_breaks_alike_on_both_backends(seed):
+    """The model is the same with the states of the grid reversed, so its best is tied."""
+    random, nodes, evidence = np.random.default_rng(seed), [], {}
+    for node in grid(5, states=6).values():
+        table = node.table + np.flip(node.table)
+        nodes.append(node.replace(table=table / 2))
+        chances = 10 ** random.uniform(-9, 0, (40, 6))
+        for i, p in enumerate([*chances, *chances[:, ::-1]]):
+            nodes.append(le.Node(f"{node.name} {i}", ["y", "n"], np.c_[p, 1 - p], node.name))
+            evidence[nodes[-1].name] = "y"
+    with assuming(SLICED):
+        engines = [le.Engine(le.BayesianNetwork(nodes), backend=b) for b in ("numpy", "numba")]
+    assert dict(engines[0].mpe(evidence)) == dict(engines[1].mpe(evidence))
+    assert_sliced(engines[1])

@@ -12,6 +12,7 @@ from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.program.memory import ENTRY
 from lazy_einsum.program.steps import Program
 from lazy_einsum.run.executor import Numbers, UnsupportedError
+from lazy_einsum.run.native.kernels import encoding as enc
 from lazy_einsum.run.native.kernels.encoding import AXIS, BLAS, CASES, READ, REGISTER, STEP, WIDTH
 from lazy_einsum.run.native.loader.library import Library
 
@@ -99,11 +100,12 @@ class LinkedProgram:
         blas = (program.steps[s][3] for s in (self.steps["kind"] == BLAS).nonzero()[0])
         copies = max((op.operands + op.size for op in blas), default=0)
         room = limit - self.tables.nbytes - ENTRY * (copies + self.length)
-        for keeping in (2,) if program.traced else (0, -1) if batched else (1, 0, -1):
+        choices = (enc.KEEP_MESSAGES, enc.KEEP_FIXED, enc.KEEP_SMALL)[batched:]
+        for keeping in (enc.KEEP_ALL,) if program.traced else choices:
             work = np.zeros((3, len(registers)), np.int64)
             given = self.steps, self.reads, registers, keeping, ends[-1]
             self.entries: int = self.kernels.allocate(*given, work)
-            if ENTRY * self.entries <= (min(room, _MOST_KEPT) if keeping in (0, 1) else room):
+            if ENTRY * self.entries <= (min(room, _MOST_KEPT) if keeping in choices[:-1] else room):
                 return
         raise UnsupportedError
 

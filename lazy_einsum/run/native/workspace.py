@@ -22,7 +22,7 @@ from lazy_einsum.run.numpy.contractions import contraction
 from lazy_einsum.run.underflow import underflowing
 
 _PADDING = bytes(ENTRY * WIDTH)  # The loop may read so far past the end of a table.
-_CONTENT = bytes.__basicsize__ - 1  # from the address of a `bytes` to that of its first byte
+_CONTENT = bytes.__basicsize__ - 1  # In CPython, its first byte lies so far into a `bytes`.
 _FLAT, _WEIGHTS = 0, 1  # the arguments of `advance` that each run has its own of
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from lazy_einsum.run.native.kernels.encoding import WIDTH, LongRows, Reads, Registers, Steps
+from lazy_einsum.run.native.kernels import encoding as enc
+from lazy_einsum.run.native.kernels.encoding import WIDTH
 from lazy_einsum.run.native.kernels.intrinsics import exported
 
 # Smaller results are always kept. It saves little to share their memory, and costs a search.
@@ -11,14 +12,13 @@ _SHARED_FROM = 256
 
 @exported
 def allocate(
-    steps: Steps, reads: Reads, registers: Registers, keeping: int, start: int, work: LongRows
-) -> int:
+    steps: enc.Steps, reads: enc.Reads, registers: enc.Registers, keeping: int, start: int,
+    work: enc.LongRows,
+) -> int:  # fmt: skip
     """Write each result's place, from `start` on, as its `address`. Returns the entries in all.
 
-    The inputs that findings change are `stale`. A result that is kept is not computed again until
-    one of its own is. Others are `transient`: they share memory, which keeps it in the cache. With
-    `keeping` 2 all are kept; with 1, those that end an expression, are read twice or never change;
-    with 0, those that never change; with -1, only the small ones. `work` is three rows of zeros.
+    The inputs that findings change are `stale`. Results that it is not `keeping` are `transient`:
+    they share memory, which keeps it in the cache. `work` is three rows of zeros.
     """
     last, readers, live = work[0], work[1], work[2]
     for s, step in enumerate(steps):
@@ -28,7 +28,8 @@ def allocate(
     for step in steps:
         result, reader = registers[step.out], registers[steps[last[step.out]].out]
         frontier = not result.stale and (readers[step.out] > 1 or reader.stale)
-        level = 0 if frontier else 1 if step.final or readers[step.out] > 1 else 2
+        message = step.final or readers[step.out] > 1
+        level = enc.KEEP_FIXED if frontier else enc.KEEP_MESSAGES if message else enc.KEEP_ALL
         result.transient = step.size >= _SHARED_FROM and keeping < level
     for read in reads:
         if read.register >= 0:

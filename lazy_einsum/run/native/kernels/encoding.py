@@ -29,6 +29,10 @@ PAIRED = 3  # lanes are contiguous in both
 LOGARITHMIC = 4
 BLAS = 5  # left to NumPy's matmul
 
+# The results that a workspace keeps for its next run: only the small ones; also those that never
+# change; also those that end an expression or are read twice; or all.
+KEEP_SMALL, KEEP_FIXED, KEEP_MESSAGES, KEEP_ALL = range(4)
+
 CASES = 32  # that a batch runs side by side
 WIDTH = 8  # the numbers in a vector
 

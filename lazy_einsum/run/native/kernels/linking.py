@@ -123,7 +123,7 @@ def _choose_loops(axes: Any, by_case: bool, logarithmic: bool, blas: bool) -> in
     rows = free = depth = 1
     for axis in axes:
         if axis.group == PASSES:
-            if depth == 1 or depth * axis.states <= _MOST_TERMS:
+            if depth == 1 or depth * axis.states <= _MOST_TERMS:  # the first few, to keep the order
                 axis.group = TERMS
             depth *= axis.states
         elif axis.group == ROWS:

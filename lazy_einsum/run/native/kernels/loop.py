@@ -62,7 +62,7 @@ def run_cases(
         _spread_staleness(steps, registers)
         _run(steps, entries(tables), registers, position, 1 << 62)
         for case in range(count):
-            row = entries(flat[start + case])
+            row = entries(flat[start + case])  # No state is read, so `position` stands in.
             total = _read(reads, tables, registers, position, row, outputs, False, case)
             totals[start + case] = total
 
@@ -143,7 +143,7 @@ def _run(steps: Any, tables: Ptr, registers: Any, position: Any, turn: int) -> b
         if registers[step.out].stale:
             out, x, y = registers[step.out], registers[step.x], registers[step.y]
             work, end = step.passes * step.rows * step.lanes * step.terms, step.blocks
-            if step.kind == enc.BLAS or turn < 0:
+            if step.kind == enc.BLAS or turn < 0:  # Python runs BLAS's one block, and moves on.
                 end = first
             elif work * (end - first - 1) > turn:
                 end = first + turn // work + 1

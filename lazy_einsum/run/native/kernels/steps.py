@@ -52,7 +52,7 @@ def scalar_step(
     length, depth = step.lanes, step.terms
     for r in range(step.rows):
         yr, to = y + rows[2 * r + 1], out + r * length
-        if depth == 1:  # Nothing is summed.
+        if depth == 1:  # Nothing is summed, so this is the only pass.
             for i in range(length):
                 to[i] = x[lanes[2 * i]] * yr[lanes[2 * i + 1]]
             continue
