@@ -74,7 +74,7 @@ class Program:
     # outputs may be summed over several cases, and the last argument is how many.
     readout: Callable[[Outcome, Findings, float], Outcome] | None = None
 
-    @property
+    @cached
     def slices(self) -> int:
         """The runs that one answer takes."""
         return math.prod(self.network.sizes[v] for v in self.cutset)

@@ -35,6 +35,9 @@ def _over_blocks(one_pass: Callable[..., None]) -> Callable[..., None]:
         step: Any, first: int, end: int, tables: Ptr, x: Ptr, y: Ptr, out: Ptr, scratch: Ptr
     ) -> None:
         blocks, passes, rows, lanes, terms = tables_of(step, tables)
+        if first < end and step.blocks == step.passes == 1:  # as in most steps
+            one_pass(step, x, y, out, rows, lanes, terms, scratch, False)
+            return
         for b in range(first, end):
             xb, yb, to = x + blocks[2 * b], y + blocks[2 * b + 1], out + b * step.rows * step.lanes
             for p in range(step.passes):
@@ -56,11 +59,13 @@ def scalar_step(
             for i in range(length):
                 to[i] = x[lanes[2 * i]] * yr[lanes[2 * i + 1]]
             continue
+        x1, y1 = terms[2], terms[3]  # The first two terms need no loop, and are often all.
         for i in range(length):
-            x0, y0, total = x + lanes[2 * i], yr + lanes[2 * i + 1], to[i] if adding else 0.0
-            for k in range(depth):
+            x0, y0 = x + lanes[2 * i], yr + lanes[2 * i + 1]
+            total = x0[0] * y0[0] + x0[x1] * y0[y1]
+            for k in range(2, depth):
                 total += x0[terms[2 * k]] * y0[terms[2 * k + 1]]
-            to[i] = total
+            to[i] = to[i] + total if adding else total
 
 
 @_over_blocks
