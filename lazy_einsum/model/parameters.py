@@ -30,7 +30,8 @@ class Tables:
 
     def __init__(self, arrays: Sequence[Floats], log_scales: Sequence[float]) -> None:
         self.arrays, self.log_scales = arrays, log_scales
-        self._made: dict[object, list[Any]] = {}
+        # What has been made of the tables, such as an executor's packed copy.
+        self.forms: dict[object, Any] = {}
 
     def replaced(
         self, arrays: Mapping[int, Floats], logarithms: Mapping[int, Floats] = {}
@@ -48,18 +49,16 @@ class Tables:
         return twin
 
     def each(self, make: Callable[[Tables, int], T]) -> list[T]:
-        """`make(self, v)` for every table, made once. A twin has the same objects where it can.
-
-        Workspaces hold the addresses of those objects, so they rely on that.
-        """
-        if (made := self._made.get(make)) is None:
+        """`make(self, v)` for every table. The list is kept, and a twin makes only what differs."""
+        made: list[T] | None = self.forms.get(make)
+        if made is None:
             if self.original is None:
                 made = [make(self, v) for v in range(len(self.arrays))]
             else:
                 made = self.original.each(make).copy()
                 for v in self.changed:
                     made[v] = make(self, v)
-            made = self._made.setdefault(make, made)  # Another thread may have been quicker.
+            self.forms[make] = made
         return made
 
     def logarithm(self, v: int) -> Floats:

@@ -49,8 +49,8 @@ def too_small(numbers: Numbers) -> Outcome:
 class Executor(ABC):
     """Runs one program on one kind of number, within `limit` bytes. Threads may share it.
 
-    One that is `batched` is asked only for `run_batch`. The constructor may raise
-    `UnsupportedError`, so an executor need not do everything.
+    All its runs are on one model's tables, or on those of its twins. One that is `batched` is asked
+    only for `run_batch`. The constructor may raise `UnsupportedError`, to leave a program to NumPy.
     """
 
     nbytes = 0  # what it holds between runs

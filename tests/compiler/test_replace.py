@@ -8,10 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lazy_einsum as le
-from lazy_einsum.lowering import lower
 from tests import strategies
 from tests.enumeration import Enumeration, assert_agrees, assert_close
-from tests.networks import bnlearn
+from tests.networks import bnlearn, naive_bayes
 
 
 @strategies.examples(0.5)
@@ -69,15 +68,24 @@ def test_new_parents_or_states(architecture):
         engine.replace(le.Node("cough", ["y"], [1]))
 
 
-def test_threads_that_prepare_the_tables_at_once_get_the_same_ones():
-    """A workspace holds their addresses, and on moving to a twin keeps only the twin's alive."""
-    tables, both = lower(le.example("asia"))[1], threading.Barrier(2)
+def test_threads_that_pack_the_tables_at_once_leave_a_twin_right(monkeypatch):
+    """Workspaces hold addresses, so no thread's copy of the tables may replace another's."""
+    net, both, log = naive_bayes(3000), threading.Barrier(2), np.log
+    engine, cases = le.Engine(net, backend="numba"), [{"x0": "a"}, {"x0": "b"}]
+    waited = threading.local()
 
-    def make(tables, v):
-        both.wait(60)
-        return bytearray(tables.arrays[v])
+    def together(*arguments, **options):
+        if not vars(waited):
+            waited.done = both.wait(60)
+        return log(*arguments, **options)
 
+    with monkeypatch.context() as patch, ThreadPoolExecutor(2) as pool:
+        patch.setattr(np, "log", together)
+        list(pool.map(engine.mpe, cases))
+    twin = engine.replace(net["class"].replace(table=[0.3, 0.7]))
+    litter = [np.full(size, np.nan) for size in (4, 12, 12_000) for _ in range(300)]
+    fresh = le.Engine(twin.net, backend="numpy").mpe(cases[0]).log_probability
     with ThreadPoolExecutor(2) as pool:
-        first, second = pool.map(tables.each, [make] * 2)
-    twin = tables.replaced({}).each(make)
-    assert [*map(id, first)] == [*map(id, second)] == [*map(id, twin)]
+        found = [best.log_probability for best in pool.map(twin.mpe, cases[:1] * 20)]
+    assert_close(found, [fresh] * 20)
+    del litter

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import math
 import struct
-from collections.abc import Iterable
+from itertools import accumulate
 
 import numpy as np
 
@@ -34,12 +34,12 @@ class Workspace:
         block = np.zeros(linked.entries + 2 * WIDTH)
         self._memory = block[-block.ctypes.data // ENTRY % WIDTH :]  # on a cache line's edge
         self._memory[0] = not logarithmic  # the one that `ALONE` finds
-        self._pad = _padded_logarithms if logarithmic else _padded
-        self.tables, self._padded = tables, tables.each(self._pad)
+        self._logarithmic, self._original = logarithmic, tables.original or tables
+        self.tables, self._packed = self._original, _packed(self._original, logarithmic)
         registers = linked.registers.copy()
         addresses, registers["stale"] = registers["address"], True
         addresses[:] = self._memory.ctypes.data + ENTRY * addresses
-        addresses[: len(self._padded)] = [id(table) + _CONTENT for table in self._padded]
+        addresses[: len(self._packed)] = self._places = self._packed.copy()
         self._addresses, self._stale = addresses.data, registers["stale"].data
         self._covered = {*program.pattern.observed, *program.pattern.soft_evidence}
         findings = np.zeros((3, len(self._covered) + 2), np.int64)
@@ -56,17 +56,21 @@ class Workspace:
             self._sizes = np.array(program.network.sizes, float)[self._best]
             arguments = linked.steps, linked.tables, registers, self._chosen
             self._trace = linked.kernels.trace_maximum.bind(*arguments)
+        self.switch_to(tables)
 
     def switch_to(self, tables: Tables) -> None:
-        """Take another model's numbers. Only what depends on a table that differs is stale."""
-        new, old = tables.each(self._pad), self._padded
-        suspects: Iterable[int] = tables.changed | self.tables.changed
-        if (tables.original or tables) is not (self.tables.original or self.tables):
-            suspects = range(len(new))
-        for v in suspects:
-            self._addresses[v] += id(new[v]) - id(old[v])
-            self._stale[v] = True
-        self.tables, self._padded = tables, new
+        """Take a twin's numbers. Only what depends on a table that differs is stale."""
+        assert (tables.original or tables) is self._original
+        for v in tables.changed | self.tables.changed:
+            place = self._packed[v]
+            if v in tables.changed:
+                key = v, self._logarithmic
+                if (own := tables.forms.get(key)) is None:
+                    own = tables.forms.setdefault(key, _bytes(tables, *key) + _PADDING)
+                place = id(own) + _CONTENT
+            self._addresses[v] += place - self._places[v]
+            self._places[v], self._stale[v] = place, True
+        self.tables = tables
 
     def run(self, findings: Findings) -> Outcome:
         """See `Executor.run`. An error that is not named there may leave the run half done."""
@@ -122,9 +126,16 @@ class Workspace:
         return np.lib.stride_tricks.as_strided(first, shape[shape > 0], strides)
 
 
-def _padded(tables: Tables, v: int) -> bytes:
-    return tables.arrays[v].tobytes() + _PADDING
+def _packed(tables: Tables, logarithmic: bool) -> list[int]:
+    """The address of each table, in one block that they keep. All threads must get the same."""
+    if (key := ("packed", logarithmic)) not in tables.forms:
+        parts = [_bytes(tables, v, logarithmic) for v in range(len(tables.arrays))]
+        block = b"".join([*parts, _PADDING])
+        starts = [*accumulate(map(len, parts), initial=id(block) + _CONTENT)]
+        tables.forms.setdefault(key, (block, starts[:-1]))
+    addresses: list[int] = tables.forms[key][1]
+    return addresses
 
 
-def _padded_logarithms(tables: Tables, v: int) -> bytes:
-    return tables.logarithm(v).tobytes() + _PADDING
+def _bytes(tables: Tables, v: int, logarithmic: bool) -> bytes:
+    return (tables.logarithm(v) if logarithmic else tables.arrays[v]).tobytes()
