@@ -7,13 +7,14 @@ smaller factoring with negative entries has neither virtue, and cancels catastro
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 import numpy as np
 
-from lazy_einsum.model.indexed import Lowered
+from lazy_einsum.model.indexed import IndexedNetwork, Lowered
 from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.noisy_max import NoisyMax
-from lazy_einsum.model.parameters import log_least
+from lazy_einsum.model.parameters import Tables, log_least
 
 # Up to this many entries, one step on the full table is quicker than a step for each link.
 _SMALL = 256
@@ -58,3 +59,15 @@ def chain(
     ]
     own = Lowered(node.name, node.states, families[-1], links[-1], node.edges, node.values)
     return [*hidden, own]
+
+
+def underflowed_table(network: IndexedNetwork, tables: Tables, v: int) -> Floats | None:
+    """The flat logarithms of a chain's full table, if floats may be unable to hold its entries."""
+    links, size = [*network.factored[v], v], network.sizes[v]
+    if sum(map(tables.log_least, links)) > _LOG_RANGE:
+        return None
+    full = tables.logarithm(links[0]).reshape(-1, size)
+    for link in map(tables.logarithm, links[1:]):
+        terms = (full[:, s, None] + link[s].ravel() for s in range(size))
+        full = reduce(np.logaddexp, terms).reshape(-1, size)
+    return full.ravel()

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from lazy_einsum.caches import Cache
 from lazy_einsum.compiler.inference import Inference, WeakReference
 from lazy_einsum.errors import ModelError
+from lazy_einsum.lowering.noisy_max import underflowed_table
 from lazy_einsum.model.evidence import impossible
 from lazy_einsum.model.findings import Findings, Pattern, by_variable, findings_of
 from lazy_einsum.model.network import BayesianNetwork
@@ -68,9 +69,11 @@ def _by_full_table(
     """The derivatives by a table that queries keep factored."""
     inference = reference()
     assert isinstance(inference.net, BayesianNetwork)
-    gate = inference.net[name]
-    full = gate.replace(table=gate.table)
-    return Analyses(inference.replace([full])).sensitivity(target, state, findings)[name]
+    gate, v = inference.net[name], inference.network.numbers[name]
+    twin = inference.replace([gate.replace(table=gate.table)])
+    if (logarithms := underflowed_table(inference.network, inference.tables, v)) is not None:
+        twin.tables = twin.tables.replaced({v: gate.table}, {v: logarithms})
+    return Analyses(twin).sensitivity(target, state, findings)[name]
 
 
 class _Analysis:
@@ -82,7 +85,7 @@ class _Analysis:
         free = [target] if target not in pattern.observed and network.sizes[target] > 1 else []
         tables = relevance(network, pattern, free).requisite
         self.marginal, self.question = Marginals(network, [target]), Derivatives(network, tables)
-        entries = np.concatenate([[], *(inference.tables.arrays[v] for v in tables)], axis=None)
+        entries = np.concatenate([[], *map(inference.tables.logarithm, tables)], axis=None)
         widths = np.array([network.sizes[v] for v in tables], np.intp)
         heights = np.array([*map(network.entries, tables)], np.intp) // widths
         self._rows = _Rows(entries, widths.repeat(heights))
@@ -103,40 +106,40 @@ class _Analysis:
             return np.zeros(self.question.length)
         log_square = 2 * np.logaddexp(log_a, log_b)
         with np.errstate(all="ignore"):
-            rise = np.exp(log_da + (log_b - log_square))
-            fall = np.exp(log_db + (log_a - log_square))
-            return self._rows.covaried(rise - fall)
+            return self._rows.covaried(log_da + (log_b - log_square), log_db + (log_a - log_square))
 
 
 class _Rows:
-    """The rows of some tables, end to end, and how the rest of each gives way to one entry."""
+    """The rows of some tables, end to end, and how the rest of each gives way to one entry.
+
+    It works on logarithms, as an entry too small for a float may have a derivative too large.
+    """
 
     def __init__(self, entries: Floats, widths: NDArray[np.intp]) -> None:
-        self._entries, self._widths = entries, widths
+        self._entries, self._starts = entries, widths.cumsum() - widths
         self._row = row = np.arange(len(widths)).repeat(widths)
         # One minus an entry near one has lost its digits, so there the rest is summed instead.
-        large = entries > 0.75
+        large = entries > math.log(0.75)
         self._large = np.flatnonzero(large)
-        self._large_rows = row[self._large]
-        rest = np.where(large, 0.0, entries)
-        self._stretch = 1 / (1 - rest)
-        shares = np.where(self._sums(rest)[row] > 0, rest, ~large)
-        with np.errstate(under="ignore"):
-            self._shares = shares / self._sums(shares)[row]
+        rest = np.where(large, -math.inf, entries)
+        with np.errstate(all="ignore"):
+            self._stretch = 1 / (1 - np.exp(rest))
+            sums = np.logaddexp.reduceat(rest, self._starts)[row]
+            self._shares = np.where(
+                sums > -math.inf, rest - sums, np.log(~large / (widths - 1)[row])
+            )
 
-    def covaried(self, alone: Floats) -> Floats:
-        """From the derivatives by each entry alone, those with its row kept to a sum of one.
+    def covaried(self, rise: Floats, fall: Floats) -> Floats:
+        """The derivatives with each row kept to a sum of one. One too large for a float is NaN.
 
-        One that is too large for a float is NaN.
+        That by an entry alone is exp(rise) - exp(fall).
         """
-        slopes: Floats = alone - self._mean(self._entries, alone)[self._row]
-        slopes *= self._stretch
-        slopes[self._large] = alone[self._large] - self._mean(self._shares, alone)[self._large_rows]
+
+        def mean(weights: Floats) -> Floats:
+            return np.add.reduceat(np.exp(weights + rise) - np.exp(weights + fall), self._starts)
+
+        alone, large = np.exp(rise) - np.exp(fall), self._large
+        slopes: Floats = (alone - mean(self._entries)[self._row]) * self._stretch
+        slopes[large] = alone[large] - mean(self._shares)[self._row[large]]
         slopes[np.isinf(slopes)] = math.nan
         return slopes
-
-    def _mean(self, weights: Floats, values: Floats) -> Floats:
-        return self._sums(np.where(weights > 0, weights * values, 0.0))
-
-    def _sums(self, values: Floats) -> Floats:
-        return np.bincount(self._row, values, len(self._widths))  # type: ignore[return-value]

@@ -146,6 +146,23 @@ def test_a_gate_too_large_for_a_table_does_not_hold_up_the_others():
         result["gate"]
 
 
+@pytest.mark.parametrize("descending", [False, True])
+def test_a_gate_whose_entries_are_too_small_for_a_float(backend, descending):
+    """Given c = a, the gate is low with probability 1e-400, and middling with 3e-400."""
+    order = slice(None, None, -1 if descending else 1)
+    states, rare = ["low", "middling", "high"][order], [1e-200, 1e-200, 1][order]
+    effects = [[1, 0, 0][order]], [rare, rare]
+    gate = le.NoisyMax("g", states, ["only", "c"], effects, rare, descending=descending)
+    causes = le.Node("only", ["one"], [1]), le.Node("c", ["a", "b"], [0.4, 0.6])
+    engine = le.Engine(le.BayesianNetwork([*causes, gate]), backend=backend)
+    # As "high" rises, "low" gives up a quarter of what it takes.
+    assert_close(engine.sensitivity("g", "low")["g"][0, :, states.index("high")], [-0.1, -0.15])
+    # This evidence is possible, and the slopes are too steep for a float.
+    assert np.isnan(
+        engine.sensitivity("c", "a", {"g": "low"})["g"][0, :, states.index("low")]
+    ).all()
+
+
 def test_evidence_too_improbable_for_a_float():
     evidence = {f"x{i}": "ab"[i % 2] for i in range(800)}
     result = le.Engine(naive_bayes(800)).sensitivity("class", "a", evidence)
