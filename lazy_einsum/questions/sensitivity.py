@@ -26,6 +26,7 @@ from lazy_einsum.plan.relevance import relevance
 from lazy_einsum.questions.families import Derivatives
 from lazy_einsum.questions.marginals import Marginals
 from lazy_einsum.results.sensitivity import Sensitivity
+from lazy_einsum.run.underflow import EXACT, TRUSTED
 
 _ENTRIES_KEPT = 2**20
 
@@ -59,7 +60,7 @@ class Analyses:
                 later[network.names[v]] = partial(_by_full_table, inference.reference, *asked)
             elif v < len(network.names):
                 spans[network.names[v]] = span
-        slopes, probability = analysis.slopes(position, findings), float(posterior[position])
+        probability, slopes = analysis.run(position, findings, float(posterior[position]))
         return Sensitivity(self._net, name, states[position], probability, spans, slopes, later)
 
 
@@ -90,9 +91,10 @@ class _Analysis:
         heights = np.array([*map(network.entries, tables)], np.intp) // widths
         self._rows = _Rows(entries, widths.repeat(heights))
 
-    def slopes(self, state: int, findings: Findings) -> Floats:
+    def run(self, state: int, findings: Findings, probability: float) -> tuple[float, Floats]:
+        """The state's `probability`, with any digits that underflow has cost it, and its slopes."""
         if not self.question.length:
-            return np.empty(0)
+            return probability, np.empty(0)
         # Other likelihoods would scale the totals, but not a derivative that is simply one.
         (known, soft), target = by_variable(findings), self._target
         used = {v: weights for v, weights in soft.items() if v in self.question.spans}
@@ -103,10 +105,13 @@ class _Analysis:
             for side in sides
         )
         if not (log_da.size and log_db.size):  # A finding on the target has ruled one side out.
-            return np.zeros(self.question.length)
-        log_square = 2 * np.logaddexp(log_a, log_b)
+            return probability, np.zeros(self.question.length)
+        log_sum = np.logaddexp(log_a, log_b)
+        if probability < EXACT / TRUSTED:
+            probability = math.exp(log_a - log_sum)
         with np.errstate(all="ignore"):
-            return self._rows.covaried(log_da + (log_b - log_square), log_db + (log_a - log_square))
+            rise, fall = log_da + (log_b - 2 * log_sum), log_db + (log_a - 2 * log_sum)
+            return probability, self._rows.covaried(rise, fall)
 
 
 class _Rows:

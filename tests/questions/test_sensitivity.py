@@ -170,6 +170,13 @@ def test_evidence_too_improbable_for_a_float():
     assert_close(result["x0"], np.array([[1 / 0.9, -1 / 0.9], [-10, 10]]) / 4)
 
 
+def test_a_probability_too_small_to_be_multiplied_by_that_of_the_evidence(backend):
+    cause = le.Node("cause", ["rare", "usual"], [1e-250, 1])
+    sign = le.Node("sign", ["yes", "no"], [[3e-120, 1], [1e-120, 1]], ["cause"])
+    engine = le.Engine(le.BayesianNetwork([cause, sign]), backend=backend)
+    assert_close(engine.sensitivity("cause", "rare", {"sign": "yes"}).probability / 1e-250, 3)
+
+
 def test_a_replaced_table_counts_though_it_gains_a_zero():
     engine, seen = le.Engine(ASIA), {"xray": "yes", "smoke": "no"}
     before = engine.sensitivity("tub", "yes", seen)
