@@ -66,7 +66,7 @@ class Workspace:
             if v in tables.changed:
                 key = v, self._logarithmic
                 if (own := tables.forms.get(key)) is None:
-                    own = tables.forms.setdefault(key, _bytes(tables, *key) + _PADDING)
+                    own = tables.forms.setdefault(key, b"".join([_entries(tables, *key), _PADDING]))
                 place = id(own) + _CONTENT
             self._addresses[v] += place - self._places[v]
             self._places[v], self._stale[v] = place, True
@@ -129,13 +129,13 @@ class Workspace:
 def _packed(tables: Tables, logarithmic: bool) -> list[int]:
     """The address of each table, in one block that they keep. All threads must get the same."""
     if (key := ("packed", logarithmic)) not in tables.forms:
-        parts = [_bytes(tables, v, logarithmic) for v in range(len(tables.arrays))]
+        parts = [_entries(tables, v, logarithmic) for v in range(len(tables.arrays))]
         block = b"".join([*parts, _PADDING])
-        starts = [*accumulate(map(len, parts), initial=id(block) + _CONTENT)]
+        starts = [*accumulate((part.nbytes for part in parts), initial=id(block) + _CONTENT)]
         tables.forms.setdefault(key, (block, starts[:-1]))
     addresses: list[int] = tables.forms[key][1]
     return addresses
 
 
-def _bytes(tables: Tables, v: int, logarithmic: bool) -> bytes:
-    return (tables.logarithm(v) if logarithmic else tables.arrays[v]).tobytes()
+def _entries(tables: Tables, v: int, logarithmic: bool) -> memoryview:
+    return np.ascontiguousarray(tables.logarithm(v) if logarithmic else tables.arrays[v]).data
