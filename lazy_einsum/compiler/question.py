@@ -25,7 +25,7 @@ class Question:
     key: Hashable = "probability"
     # Whether the total must be that of all the requisite tables. Otherwise it only shows a zero.
     total = True
-    # Whether it prunes by d-separation, so that its programs depend on where the zeros are.
+    # Whether it has programs for each placing of the zeros, so as to check only those tables.
     checks_zeros = False
     # Whether a general program, which takes each finding as a likelihood, has the same outputs.
     general = False

@@ -13,14 +13,14 @@ class Pattern(NamedTuple):
     """The variables that are observed, and those with a likelihood, each in ascending order.
 
     No variable is in both. Those that are `intervened` on are among the observed, and their own
-    tables are left out. `zeros` are the tables of the evidence that hold a zero, and so could make
-    it impossible. They are all that a plan knows of the numbers, and the plan cache fills them in.
+    tables are left out. Tables that are `zero_free` cannot make the evidence impossible. That is
+    all that a plan knows of the numbers, and only saves work. The plan cache fills it in.
     """
 
     observed: tuple[int, ...] = ()
     soft_evidence: tuple[int, ...] = ()
     intervened: tuple[int, ...] = ()
-    zeros: tuple[int, ...] = ()
+    zero_free: tuple[int, ...] = ()
 
     def observing(self, variables: Collection[int]) -> Pattern:
         """The pattern with more variables observed, in place of any likelihood that they had."""

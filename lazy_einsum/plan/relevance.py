@@ -49,16 +49,17 @@ def relevance(network: IndexedNetwork, pattern: Pattern, free: Collection[int]) 
                     found += near
         return sorted(found)
 
-    return Relevance(reach(free), reach([*pattern.zeros, *pattern.soft_evidence]))
+    may_be_zero = observed.union(network.potentials).difference(pattern.zero_free)
+    return Relevance(reach(free), reach([*may_be_zero, *pattern.soft_evidence]))
 
 
 def with_zeros(network: IndexedNetwork, pattern: Pattern, zeros: Container[int]) -> Pattern:
-    """The pattern with its `zeros` filled in, from all the tables that hold one.
+    """The pattern with `zero_free` filled in, given all the tables that hold one.
 
     P(evidence) is at least the product of the least entries of the tables of the evidence.
     """
     tables = *pattern.observed, *network.potentials
-    return pattern._replace(zeros=tuple(v for v in tables if v in zeros))
+    return pattern._replace(zero_free=tuple(v for v in tables if v not in zeros))
 
 
 def unobserved_families(

@@ -76,6 +76,15 @@ def test_every_marginal_of_a_wide_network_is_shared_out_among_trees(wide, backen
     assert "of_model" not in vars(engine._inference.trees)
 
 
+def test_impossible_evidence_is_refused_though_no_tree_has_a_target_near_it(wide):
+    net = le.BayesianNetwork([*wide[0].values(), le.Node("switch", ["on", "off"], [0.5, 0.5])])
+    engine, evidence = le.Engine(net), {"switch": "off"}
+    assert len(engine.explain(None, evidence).trees) > 1
+    assert engine.query(None, evidence)["switch"]["off"] == 1
+    with pytest.raises(le.ImpossibleEvidenceError):
+        engine.replace(net["switch"].replace(table=[1, 0])).query(None, evidence)
+
+
 def test_rows_in_several_trees_keep_within_the_limit():
     net, limit = layered(3, 90, 4), 2**24
     rows = [{f"x2_{j}": "ab"[i >> j & 1] for j in range(5)} for i in range(32)]
