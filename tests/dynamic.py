@@ -5,13 +5,14 @@ import pytest
 from hypothesis import strategies as st
 
 import lazy_einsum as le
-from tests.costs import COST_MODELS
+from tests.costs import COST_MODELS, mixed
 from tests.sequences.strategies import KINDS, finding, pick
 
 # The cost models that change how a step is run. A step is never shared among several trees.
 ROUTES = {
     **{name: COST_MODELS[name] for name in ("default", "general", "large steps", "tiny caches")},
-    "searched trees": COST_MODELS["default"]._replace(wide_clique=1),
+    "matrices, shared memory": mixed(["matrices", "shared memory"]),
+    "no tree of its own": COST_MODELS["default"]._replace(wide_clique=1),
 }
 
 

@@ -21,9 +21,6 @@ from lazy_einsum.tree.triangulation import Scopes, Triangulation
 
 Cliques = tuple[Sequence[Collection[int]], Sequence[Edge]]
 
-# A larger clique shows that the targets must be shared out, with no need to finish the tree.
-_TOO_WIDE_TO_SHARE = 2**40
-
 
 class Task(NamedTuple):
     """A question, or its share of one, with its tables and the tree to answer it in."""
@@ -188,8 +185,10 @@ class _Sharing:
         near = {*ancestral_set(network, pattern, leaves), *pattern.observed}
         part = question.about([v for v in question.targets if v in near or network.sizes[v] == 1])
         tables = part.relevant_tables(network, pattern)
-        search = Triangulation.within(self._scopes(tables), network.sizes, _TOO_WIDE_TO_SHARE)
-        return _Share(part, tables, search) if search else None
+        tree = Triangulation.within(
+            self._scopes(tables), network.sizes, self._costs.unshared_clique
+        )
+        return _Share(part, tables, tree) if tree else None
 
     def _scopes(self, tables: Relevance) -> Scopes:
         families = unobserved_families(self._network, self._pattern, tables.tables)

@@ -23,7 +23,7 @@ class Planner:
 
     def __init__(self, variables: int, optimize: Optimizer, costs: Costs) -> None:
         capacity = costs.message_factors + _FACTORS_PER_VARIABLE * variables
-        self.search = PathSearch(optimize, capacity, costs)
+        self.search, self.costs = PathSearch(optimize, capacity, costs), costs
         self._messages: Cache[Hashable, Message] = Cache(capacity)
         self._requests = self.misses = 0
 

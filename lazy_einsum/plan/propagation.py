@@ -23,9 +23,6 @@ Potential = tuple[tuple[Factor, ...], tuple[int, ...]]
 _UNITY: Potential = ((), ())
 # The target of a message that goes to no clique, but into an answer.
 ANSWER = -1
-# The most entries in a joint table that is made only so that marginals can share it.
-_MOST_SHARED = 2**16
-_WORTH_REUSING = 500  # multiply-adds
 
 
 class Dispatch(NamedTuple):
@@ -212,7 +209,8 @@ class Propagation:
             return self._send(clique, ANSWER, masks[0], JOINED, *held)[1]
         keep, sizes, half = reduce(or_, masks), self.tree.sizes[clique], len(masks) // 2
         # In a wide clique of small factors, summing out the rest could join all that are kept.
-        if sizes[keep] <= _MOST_SHARED or any(sizes[keep] <= sizes[scope] for scope, _ in held[0]):
+        small = sizes[keep] <= self.planner.costs.shared_joint
+        if small or any(sizes[keep] <= sizes[scope] for scope, _ in held[0]):
             held = self._send(clique, ANSWER, keep, 0, *held)
         return self._read(clique, masks[:half], held) + self._read(clique, masks[half:], held)
 
@@ -230,7 +228,7 @@ class Propagation:
         registers, taken = list(inputs), []
         for members, expression in message.contractions:
             operands = [registers[i] for i in members]
-            if expression.flops > _WORTH_REUSING:
+            if expression.flops > planner.costs.reuse_flops:
                 operands, expression = self._reusing(operands, expression, sizes)
             taken.append((operands, expression))
             registers.append(self._writer.write(expression, operands[:]))

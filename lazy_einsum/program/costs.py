@@ -52,11 +52,17 @@ class Costs(NamedTuple):
     exhaustive: tuple[int, int] = 12, 10_000
     # Where no path can take more multiply-adds than this, none is searched for.
     any_path: int = 500
+    # An expression of more multiply-adds looks for an earlier product of the same factors.
+    reuse_flops: int = 500
+    # The most entries in a joint table that is made only so that marginals can share it.
+    shared_joint: int = 2**16
 
     # Searching for a tree: starting, eliminating one variable, and trying one move of annealing.
     search: float = 8e-4
     elimination: float = 6e-5
     move: float = 1e-6
+    # A tree of no more entries is left as greedy elimination gives it.
+    small_tree: int = 5_000
     # A search may always take this long. That for a network's own tree takes at most the second,
     # where pruning may leave a question with little of it.
     least_search: float = 3e-3
@@ -71,6 +77,8 @@ class Costs(NamedTuple):
     pruned_tree_uses: float = 30
     # Targets are shared among trees only if theirs is so many times that of the evidence alone.
     sharing_ratio: float = 8
+    # A larger clique shows that they must be, with no need to finish the tree.
+    unshared_clique: int = 2**40
 
     # Slicing may multiply the work by this factor, or raise it to what takes a moment anyway.
     slicing_factor: int = 100
@@ -85,7 +93,20 @@ class Costs(NamedTuple):
     slicing_gain: float = 1.3
     one_slice: float = 1e-4
 
-    # The multiply-adds after which the compiled loop gives Python a turn, to notice Ctrl-C.
+    # On NumPy, the multiply-adds above which a step is a product of matrices, and above which
+    # logarithms are exponentiated for it. Otherwise it spreads out so many terms at a time.
+    matmul_flops: int = 15_000
+    exponentiate_flops: int = 2_000
+    terms_at_once: int = 4_096
+    # Up to so many bytes, holding every result to the end of a run is quicker than letting each go.
+    held_bytes: int = 2**22
+
+    # The compiled loop leaves a product of matrices to BLAS from these sides and multiply-adds on.
+    blas: tuple[int, int] = 48, 2**22
+    # It keeps so many bytes of results for its next run, and always those of fewer entries.
+    kept_bytes: int = 2**26
+    kept_entries: int = 256
+    # The multiply-adds after which it gives Python a turn, to notice Ctrl-C.
     turn: int = 50_000_000
 
     # Importing the loader and reading the compiled loop from disk.

@@ -17,7 +17,6 @@ from lazy_einsum.tree.joining import Clique, Edge, join, maximal_cliques
 
 Scopes = Iterable[Collection[int]]
 
-_SMALL = 5_000
 # Each round of annealing has half as many sweeps again as the last.
 _FIRST_SWEEPS = 44
 # No machine would finish with a tree of more entries. The search is given up where it falls behind
@@ -61,7 +60,7 @@ class Triangulation:
 
         A round is expected to gain about what those before it did.
         """
-        if self.entries <= _SMALL:
+        if self.entries <= costs.small_tree:
             return self
         first, scopes = self._core()
         sizes, graph = self._sizes, moral_graph(scopes)

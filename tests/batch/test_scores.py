@@ -37,7 +37,6 @@ def tables(draw):
 PRICES = COST_MODELS | {
     "free plans, dear rows": SPECIALISED._replace(batched=SINGLE_ROWS.batched),
     "dear plans and rows": SINGLE_ROWS._replace(plan=1e9),
-    "free repeats": costs.DEFAULT._replace(repeats=(0, 0, 0)),
 }
 
 

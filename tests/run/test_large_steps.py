@@ -57,7 +57,7 @@ def test_a_large_step_equals_the_sum_of_its_terms(kind):
             found = contraction(step.left, step.right, step.scope, True)(a, b)
         else:
             with np.errstate(divide="ignore"):
-                found = np.exp(contract_logarithms(step, np.log(a), np.log(b)))
+                found = np.exp(contract_logarithms(step, DEFAULT, np.log(a), np.log(b)))
         np.testing.assert_allclose(found, expected, rtol=1e-11)
 
 

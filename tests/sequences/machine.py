@@ -9,12 +9,11 @@ from contextlib import nullcontext, suppress
 import numpy as np
 import pytest
 from hypothesis import note
-from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize
 
 import lazy_einsum as le
 from lazy_einsum.program.costs import assuming
-from tests.costs import COST_MODELS
+from tests.costs import COST_MODELS, mixed
 from tests.sequences import strategies
 from tests.sequences.oracle import Oracle
 
@@ -93,22 +92,20 @@ class Subject:
 class Machine(RuleBasedStateMachine):
     """The base of the class `Rules` in each `rules_*.py`."""
 
-    @initialize(
-        net=strategies.models(),
-        options=strategies.options,
-        tree_seed=st.none() | strategies.seeds,
-        costs=st.deferred(lambda: st.sampled_from(list(COST_MODELS))),
-    )
-    def start(self, net, options, tree_seed, costs):
-        tree = None
-        note(f"# with assuming(COST_MODELS[{costs!r}]):")
+    @initialize(seed=strategies.seeds)
+    def start(self, seed):
+        random, tree = np.random.default_rng(seed), None
+        net, options = strategies.model(random), strategies.options(random)
+        # Wrong answers lie where two mechanisms meet, so routes are forced several at a time.
+        routes = strategies.some(random, list(COST_MODELS), 0, 5)
+        note(f"# with assuming(mixed({routes})):")
         note(f"net = {source(net)}")
-        if tree_seed is None:
+        if random.random() < 0.75:
             note(f"e0 = le.Engine(net, {arguments(**options)})")
         else:
-            tree = strategies.tree(np.random.default_rng(tree_seed), Oracle(net))
+            tree = strategies.tree(random, Oracle(net))
             note(f"e0 = le.Engine(net, tree=le.JunctionTree(net, *{tree}), {arguments(**options)})")
-        self.subjects = [Subject("e0", net, options, tree, COST_MODELS[costs])]
+        self.subjects = [Subject("e0", net, options, tree, mixed(routes))]
         self._twins = 0
 
     def is_bayesian(self):

@@ -5,7 +5,6 @@ All take a `Subject`, a generator for the question's other arguments, and the ev
 
 import numpy as np
 
-from tests.costs import SLICED
 from tests.sequences import strategies
 from tests.sequences.checks import (
     FAINT,
@@ -138,7 +137,8 @@ def explain(subject, random, evidence):
     targets = strategies.targets(random, subject.oracle)
     if (report := subject.call("explain", targets, evidence)) is not None:
         assert str(report)
-        assert not report.sliced or subject.options["memory_limit"] or subject.cost_model is SLICED
+        forced = subject.options["memory_limit"] or subject.cost_model.slicing_gain == 0
+        assert forced or not report.sliced
     query_of(subject, targets, evidence)
 
 

@@ -41,12 +41,13 @@ class Rules(Machine):
         others[0](subject, self.again(seed), evidence)
 
     @precondition(Machine.is_bayesian)
-    @rule(seed=seeds, numbers=strategies.numbers)
-    def replace_parents(self, seed, numbers):
+    @rule(seed=seeds)
+    def replace_parents(self, seed):
         subject, random = self.choose(seed)
         oracle, name = subject.oracle, pick(random, subject.oracle.names)
         # Parents that come earlier in the alphabet make no cycle.
         parents = some(random, [v for v in oracle.names if v < name], 0, 3)
+        numbers = strategies.numbers(random)
         node = strategies.node(random, name, parents, oracle.states, numbers, random.random() < 0.3)
         if subject.tree and not any({name, *parents} <= set(c) for c in subject.tree[0]):
             with pytest.raises(le.ModelError):

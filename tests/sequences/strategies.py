@@ -1,7 +1,7 @@
 """Random models, options and findings.
 
-Hypothesis chooses the kind and size, and a generator that it seeds fills in the rest. Drawing
-every number from Hypothesis would take longer than the engine takes to answer.
+Hypothesis chooses the rules, and seeds a generator that fills in the rest. Its own draws would take
+longer than the engine takes to answer, and favour the smallest models and the first options.
 """
 
 import math
@@ -31,12 +31,8 @@ class Numbers(NamedTuple):
     ties: float = 0.0
 
 
-numbers = st.builds(
-    Numbers,
-    st.sampled_from([0.0, 0.1, 0.3]),
-    st.sampled_from([0.0, 0.1, 0.4]),
-    st.sampled_from([0.0, 0.2, 1.0]),
-)
+def numbers(random):
+    return Numbers(*(pick(random, [0.0, *odds]) for odds in ([0.1, 0.3], [0.1, 0.4], [0.2, 1.0])))
 
 
 def pick(random, choices):
@@ -119,21 +115,18 @@ def markov(random, count, numbers):
     return le.MarkovNetwork(states, factors)
 
 
-@st.composite
-def models(draw):
-    kind = draw(st.sampled_from([bayesian, markov, small_gates, large_gate]))
-    count = draw(st.sampled_from([2, 1, 3, 4, 5, 6, 7, 8, 9, 10]))
-    return kind(np.random.default_rng([draw(seeds), count]), count, draw(numbers))
+def model(random):
+    kind = pick(random, [bayesian, bayesian, markov, small_gates, large_gate])
+    return kind(random, int(random.integers(1, 11)), numbers(random))
 
 
-options = st.fixed_dictionaries(
-    {
-        "backend": st.sampled_from(["numpy", "numba"] if find_spec("numba") else ["numpy"]),
-        "optimize": st.sampled_from(["auto", "peeling"]),
-        "memory_limit": st.sampled_from([None, None, None, None, 20_000, 4000, 1500, 500]),
-        "cache_size": st.sampled_from([256, 256, 256, 3, 1, 0]),
+def options(random):
+    return {
+        "backend": pick(random, ["numpy", "numba"] if find_spec("numba") else ["numpy"]),
+        "optimize": pick(random, ["auto", "auto", "auto", "peeling", "greedy"]),
+        "memory_limit": pick(random, [None, None, None, None, 20_000, 4000, 1500, 500]),
+        "cache_size": pick(random, [256, 256, 256, 3, 1, 0]),
     }
-)
 
 
 def tree(random, oracle):

@@ -23,7 +23,7 @@ class NativeExecutor(Executor):
     ) -> None:
         super().__init__(program, numbers, batched, limit, costs)
         assert LOADER.library is not None
-        self.linked = LinkedProgram(LOADER.library, program, numbers, batched, limit)
+        self.linked = LinkedProgram(LOADER.library, program, numbers, batched, limit, costs)
         self.nbytes = self.linked.nbytes
         self._idle: list[Workspace] = []
 
@@ -50,7 +50,7 @@ class NativeExecutor(Executor):
         try:
             workspace = self._idle.pop()
         except IndexError:
-            return Workspace(self.linked, tables, self.costs.turn)
+            return Workspace(self.linked, tables)
         if workspace.tables is not tables:
             workspace.switch_to(tables)
         return workspace

@@ -19,13 +19,10 @@ from lazy_einsum.model.parameters import Tables
 from lazy_einsum.program import memory
 from lazy_einsum.program.steps import IMPOSSIBLE, NOTHING, Outcome
 from lazy_einsum.run.executor import BATCH_BYTES, Codes, Executor, Flags, NearTieError, too_small
-from lazy_einsum.run.numpy.contractions import LARGE, Contraction, contract_logarithms, contraction
+from lazy_einsum.run.numpy.contractions import Contraction, contract_logarithms, contraction
 from lazy_einsum.run.numpy.rescaling import divisor
 from lazy_einsum.run.numpy.tracing import trace_maximum
 from lazy_einsum.run.underflow import TRUSTED, logarithm, underflowing
-
-# Below so many bytes, holding every result of a run to its end is quicker than letting each go.
-_WORTH_RELEASING = 2**22
 
 
 class NumpyExecutor(Executor):
@@ -93,6 +90,7 @@ class NumpyExecutor(Executor):
     ) -> tuple[list[Any], list[float]]:
         program, logarithmic, releases = self.program, self.numbers == "logarithmic", self._releases
         arrays = tables.each(Tables.logarithm) if logarithmic else tables.arrays
+        large = self.costs.matmul_flops
         # One more register follows the program's, for `ALONE` to find: the log of one.
         values: list[Any] = [None] * program.registers + [np.zeros(())]
         values[len(arrays) : len(arrays) + len(soft)], shifts = soft, [0.0] * len(values)
@@ -100,7 +98,7 @@ class NumpyExecutor(Executor):
             view = arrays[v].transpose(order)
             values[v] = view[pick(states)] if pick else view[..., None] if self.batched else view
         for (out, a, b, operation), contract in zip(program.steps, self._contractions, strict=True):
-            if operation.flops > LARGE:
+            if operation.flops > large:
                 progress.at(program.flops_before[out])
             values[out] = contract(values[a], values[b])
             for register in releases.get(out, ()):
@@ -168,14 +166,15 @@ class NumpyExecutor(Executor):
     def _contractions(self) -> list[Contraction]:
         operations, suffix = (step[3] for step in self.program.steps), "..." * self.batched
         if self.numbers == "logarithmic":
-            return [partial(contract_logarithms, op) for op in operations]
-        return [contraction(o.left, o.right, o.scope, o.flops > LARGE, suffix) for o in operations]
+            return [partial(contract_logarithms, op, self.costs) for op in operations]
+        large = self.costs.matmul_flops
+        return [contraction(o.left, o.right, o.scope, o.flops > large, suffix) for o in operations]
 
     @cached
     def _releases(self) -> dict[int, list[int]]:
         """For a step's result, the registers that no later step reads."""
         releases: dict[int, list[int]] = {}
-        if self.batched or memory.bound(self.program) > min(self.limit, _WORTH_RELEASING):
+        if self.batched or memory.bound(self.program) > min(self.limit, self.costs.held_bytes):
             for register, reader in memory.last_reads(self.program).items():
                 releases.setdefault(reader, []).append(register)
         return releases

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lazy_einsum.model.indexed import IndexedNetwork
+from lazy_einsum.program.costs import Costs
 from lazy_einsum.program.memory import ENTRY
 from lazy_einsum.program.steps import Program
 from lazy_einsum.run.executor import Numbers, UnsupportedError
@@ -19,17 +20,16 @@ from lazy_einsum.run.native.loader.library import Library
 # Scopes are 64-bit integers and offsets 32-bit ones. Programs beyond that are left to NumPy.
 _MOST_LABELS = 62
 _MOST_ENTRIES = 2**31 - 1
-# Results are kept for the next run only while that takes no more bytes than this.
-_MOST_KEPT = 64 * 2**20
 
 
 class LinkedProgram:
     """Raises `UnsupportedError` if the loop cannot run the program within `limit` bytes."""
 
     def __init__(
-        self, kernels: Library, program: Program, numbers: Numbers, batched: bool, limit: int
-    ) -> None:
-        self.kernels, self.program, self.numbers = kernels, program, numbers
+        self, kernels: Library, program: Program, numbers: Numbers, batched: bool, limit: int,
+        costs: Costs,
+    ) -> None:  # fmt: skip
+        self.kernels, self.program, self.numbers, self.costs = kernels, program, numbers, costs
         self._cases = CASES if batched else 1
         if program.labelling.width > _MOST_LABELS or (
             program.flops * CASES > _MOST_ENTRIES
@@ -79,9 +79,10 @@ class LinkedProgram:
         # The first pass only measures, unless the guess at the tables' size is enough.
         needed = min(48 * len(self.steps) + min(self.program.flops, 2**20), limit // 16)
         given = self.steps, self.reads, self.states, self.strides, self.numbers == "logarithmic"
+        blas = np.array((_MOST_ENTRIES, 0) if batched else self.costs.blas, np.int64)
         while 4 * needed <= limit and needed <= _MOST_ENTRIES:
             tables, used = np.empty(needed, np.int32), np.zeros(2, np.int64)
-            self.kernels.link(*given, batched, np.empty(self.states.shape[1], AXIS), tables, used)
+            self.kernels.link(*given, blas, np.empty(self.states.shape[1], AXIS), tables, used)
             needed, scratch = used.tolist()
             if needed <= len(tables):
                 self.tables = tables[:needed].copy()
@@ -103,9 +104,10 @@ class LinkedProgram:
         choices = (enc.KEEP_MESSAGES, enc.KEEP_FIXED, enc.KEEP_SMALL)[batched:]
         for keeping in (enc.KEEP_ALL,) if program.traced else choices:
             work = np.zeros((3, len(registers)), np.int64)
-            given = self.steps, self.reads, registers, keeping, ends[-1]
+            given = self.steps, self.reads, registers, keeping, self.costs.kept_entries, ends[-1]
             self.entries: int = self.kernels.allocate(*given, work)
-            if ENTRY * self.entries <= (min(room, _MOST_KEPT) if keeping in choices[:-1] else room):
+            most = min(room, self.costs.kept_bytes) if keeping in choices[:-1] else room
+            if ENTRY * self.entries <= most:
                 return
         raise UnsupportedError
 

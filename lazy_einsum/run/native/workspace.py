@@ -27,9 +27,9 @@ _FLAT, _WEIGHTS = 0, 1  # the arguments of `advance` that each run has its own o
 
 
 class Workspace:
-    """No two threads hold the same one. It gives Python a `turn` after so many multiply-adds."""
+    """The memory that one run works in. No two threads hold the same one."""
 
-    def __init__(self, linked: LinkedProgram, tables: Tables, turn: int) -> None:
+    def __init__(self, linked: LinkedProgram, tables: Tables) -> None:
         self._linked, program, logarithmic = linked, linked.program, linked.numbers == "logarithmic"
         block = np.zeros(linked.entries + 2 * WIDTH)
         self._memory = block[-block.ctypes.data // ENTRY % WIDTH :]  # on a cache line's edge
@@ -48,7 +48,7 @@ class Workspace:
         self._position = np.zeros(2, np.int64)
         loop = linked.steps, linked.reads, linked.tables, registers, linked.likelihoods
         self._shared = *loop, self._position, len(program.outputs)  # by `advance` and `run_cases`
-        rest = linked.cuts, findings, logarithmic, program.log_outputs, turn
+        rest = linked.cuts, findings, logarithmic, program.log_outputs, linked.costs.turn
         self._advance = linked.kernels.advance.bind(NOTHING, NOTHING, *self._shared, *rest)
         (self._record,) = self._advance.args
         if program.maximisers:

@@ -10,18 +10,15 @@ from string import ascii_letters
 import numpy as np
 
 from lazy_einsum.model.node import Floats
+from lazy_einsum.program.costs import Costs
 from lazy_einsum.program.labels import labels_of
 from lazy_einsum.program.steps import Operation
 from lazy_einsum.run.underflow import logarithm
 
 Contraction = Callable[[Floats, Floats], Floats]
 
-LARGE = 15_000
-_LARGE_FOR_LOGARITHMS = 2_000
 # Below this many multiply-adds in each product of a batch, calling BLAS costs more than it saves.
 _WORTH_BLAS = 16
-# The most terms that a sum of logarithms spreads out at once, unless its result has more.
-_TERMS_AT_ONCE = 4_096
 # Two numbers whose logarithms add up to more than this have a product that is a normal float.
 _LOG_RANGE = -690.0
 
@@ -91,17 +88,18 @@ def _as_matmul(left: int, right: int, scope: int, a: Floats, b: Floats) -> Float
     return product.transpose([order.index(label) for label in labels_of(scope)])
 
 
-def contract_logarithms(operation: Operation, a: Floats, b: Floats) -> Floats:
+def contract_logarithms(operation: Operation, costs: Costs, a: Floats, b: Floats) -> Floats:
     """Do an operation on logarithms that are at most zero. With no `right`, `b` is zero."""
     left, right, scope = operation.left, operation.right, operation.scope
-    worthwhile = operation.flops > _LARGE_FOR_LOGARITHMS and not operation.maximise
+    worthwhile = operation.flops > costs.exponentiate_flops and not operation.maximise
     if worthwhile and _least(a) + _least(b) > _LOG_RANGE:
-        contract = contraction(left, right, scope, operation.flops > LARGE)
+        contract = contraction(left, right, scope, operation.flops > costs.matmul_flops)
         return logarithm(contract(np.exp(a), np.exp(b)))
     labels = labels_of(left | right)
     a, b = spread(a, left, labels), spread(b, right, labels)
     axes = tuple(axis for axis, label in enumerate(labels) if not scope >> label & 1)
-    return _reduce(np.maximum if operation.maximise else np.logaddexp, a, b, axes).squeeze(axes)
+    add = np.maximum if operation.maximise else np.logaddexp
+    return _reduce(add, a, b, axes, costs.terms_at_once).squeeze(axes)
 
 
 def spread(array: Floats, scope: int, labels: Sequence[int]) -> Floats:
@@ -113,20 +111,20 @@ def _least(array: Floats) -> float:
     return float(array.min(initial=0.0, where=array > -np.inf))
 
 
-def _reduce(add: np.ufunc, a: Floats, b: Floats, axes: tuple[int, ...]) -> Floats:
+def _reduce(add: np.ufunc, a: Floats, b: Floats, axes: tuple[int, ...], most: int) -> Floats:
+    """Reduce `a + b` along the axes, `most` terms at a time unless the result has more."""
     shape = tuple(map(max, a.shape, b.shape))
     long = [axis for axis in axes if shape[axis] > 1]
-    if not long or math.prod(shape) <= _TERMS_AT_ONCE:
+    if not long or math.prod(shape) <= most:
         result: Floats = add.reduce(a + b, axis=axes, keepdims=True) if long else a + b
         return result
-    axis = long[0]
-    width = max(_TERMS_AT_ONCE * shape[axis] // math.prod(shape), 1)
+    axis, width = long[0], max(most * shape[long[0]] // math.prod(shape), 1)
 
     def part(array: Floats, state: int) -> Floats:
         chosen = (slice(None),) * axis + (slice(state, state + width),)
         return array[chosen] if array.shape[axis] > 1 else array
 
-    result = _reduce(add, part(a, 0), part(b, 0), axes)
+    result = _reduce(add, part(a, 0), part(b, 0), axes, most)
     for state in range(width, shape[axis], width):
-        add(result, _reduce(add, part(a, state), part(b, state), axes), out=result)
+        add(result, _reduce(add, part(a, state), part(b, state), axes, most), out=result)
     return result

@@ -6,19 +6,16 @@ from lazy_einsum.run.native.kernels import encoding as enc
 from lazy_einsum.run.native.kernels.encoding import WIDTH
 from lazy_einsum.run.native.kernels.intrinsics import exported
 
-# Smaller results are always kept. It saves little to share their memory, and costs a search.
-_SHARED_FROM = 256
-
 
 @exported
 def allocate(
-    steps: enc.Steps, reads: enc.Reads, registers: enc.Registers, keeping: int, start: int,
-    work: enc.LongRows,
+    steps: enc.Steps, reads: enc.Reads, registers: enc.Registers, keeping: int, small: int,
+    start: int, work: enc.LongRows,
 ) -> int:  # fmt: skip
     """Write each result's place, from `start` on, as its `address`. Returns the entries in all.
 
     The inputs that findings change are `stale`. Results that it is not `keeping` are `transient`:
-    they share memory, which keeps it in the cache. `work` is three rows of zeros.
+    from `small` entries on they share memory, which stays cached. `work` is three rows of zeros.
     """
     last, readers, live = work[0], work[1], work[2]
     for s, step in enumerate(steps):
@@ -30,7 +27,7 @@ def allocate(
         frontier = not result.stale and (readers[step.out] > 1 or reader.stale)
         message = step.final or readers[step.out] > 1
         level = enc.KEEP_FIXED if frontier else enc.KEEP_MESSAGES if message else enc.KEEP_ALL
-        result.transient = step.size >= _SHARED_FROM and keeping < level
+        result.transient = step.size >= small and keeping < level
     for read in reads:
         if read.register >= 0:
             registers[read.register].transient = False

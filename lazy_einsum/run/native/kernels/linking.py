@@ -18,8 +18,6 @@ _MOST_PACKED_LANES = 96
 _MOST_TERMS = 64
 _FEWEST_VECTOR_LANES = 4
 _FEWEST_PRODUCT_LANES = 16  # With no sum, a vector is loaded and stored for one multiplication.
-_BLAS_SIDE = 48
-_BLAS_FLOPS = 1 << 22
 
 
 @exported
@@ -44,18 +42,19 @@ def describe_inputs(
 @exported
 def link(
     steps: enc.Steps, reads: enc.Reads, states: enc.IntRows, strides: enc.IntRows,
-    logarithmic: bool, batched: bool, room: enc.Axes, tables: enc.Ints, used: enc.Longs,
+    logarithmic: bool, blas: enc.Longs, room: enc.Axes, tables: enc.Ints, used: enc.Longs,
 ) -> None:  # fmt: skip
     """Fill in the steps, the reads and the results' axes. `room` has a row for each label.
 
     Tables are written while they fit. `used` counts their entries, and those of scratch memory.
+    `blas` is as in `Costs`.
     """
     for step in steps:
         x, y = step.x, step.y
         if (states[y, -1], _entries(states[y])) > (states[x, -1], _entries(states[x])):
             step.x, step.y = x, y = y, x
         axes = room[: _list_axes(step, states, strides, room)]
-        step.kind = _choose_loops(axes, states[x, -1] > 0, logarithmic, not batched)
+        step.kind = _choose_loops(axes, states[x, -1] > 0, logarithmic, blas)
         step.size, step.tables, step.blocks = 1, used[0], 1
         for group in LANES, ROWS, BLOCKS:
             for axis in axes:
@@ -118,7 +117,7 @@ def _list_axes(step: Any, states: Any, strides: Any, axes: Any) -> int:
 
 
 @inner
-def _choose_loops(axes: Any, by_case: bool, logarithmic: bool, blas: bool) -> int:
+def _choose_loops(axes: Any, by_case: bool, logarithmic: bool, blas: Any) -> int:
     """Choose the terms and lanes among the axes, and return the kind of loop that suits them."""
     rows = free = depth = 1
     for axis in axes:
@@ -142,7 +141,7 @@ def _choose_loops(axes: Any, by_case: bool, logarithmic: bool, blas: bool) -> in
     kind = vectors = enc.PAIRED if paired else enc.BROADCAST
     if logarithmic or by_case:
         kind = enc.LOGARITHMIC if logarithmic else vectors
-    elif blas and min(rows, free, depth) >= _BLAS_SIDE and rows * free * depth >= _BLAS_FLOPS:
+    elif min(rows, free, depth) >= blas[0] and rows * free * depth >= blas[1]:
         kind = enc.BLAS
     elif depth == 1 and lanes < _FEWEST_PRODUCT_LANES and min(rows, free) < WIDTH:
         kind = enc.SCALAR

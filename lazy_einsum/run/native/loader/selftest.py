@@ -9,6 +9,7 @@ import numpy as np
 
 from lazy_einsum.model.findings import NO_FINDINGS, Pattern
 from lazy_einsum.model.indexed import Lowered, index
+from lazy_einsum.program.costs import DEFAULT
 from lazy_einsum.program.labels import Labelling, Sizes
 from lazy_einsum.program.steps import ALONE, Operation, Program
 from lazy_einsum.run.native.linked import LinkedProgram
@@ -34,8 +35,8 @@ def checked(library: Library) -> Library:
     program = Program(network, Labelling([0, 1], 2), Pattern(), 4, steps, 44, [3], (), [2])
     expected = (a[:, None] * b).sum(axis=0)
     for numbers in "plain", "logarithmic":
-        linked = LinkedProgram(library, program, numbers, False, 2**20)
-        flat, total = Workspace(linked, tables, 2**20).run(NO_FINDINGS)
+        linked = LinkedProgram(library, program, numbers, False, 2**20, DEFAULT)
+        flat, total = Workspace(linked, tables).run(NO_FINDINGS)
         if len(flat) != 11 or not np.allclose(flat * np.exp(total), expected, 1e-12, 0):
             raise RefusedError("the compiled loop gave a wrong answer to its test")
     return library

@@ -1,0 +1,62 @@
+"""The cost models must take their routes on small networks, or the sequences would miss those."""
+
+import numpy as np
+import pytest
+
+import lazy_einsum as le
+from lazy_einsum.program.costs import assuming
+from tests.costs import mixed
+from tests.networks import grid
+from tests.plans import ran_a_general_program
+
+ASIA = le.example("asia")
+
+
+def several_trees(_):
+    return len(le.Engine(ASIA).explain().trees) > 1
+
+
+def a_tree_of_its_own(_):
+    engine = le.Engine(grid(3))
+    return engine.explain("x2_2", {"x1_1": "a", "x0_2": "a"}).trees != (engine.tree,)
+
+
+def slices(_):
+    return bool(le.Engine(grid(3)).explain().sliced)
+
+
+def a_general_program(_):
+    engine = le.Engine(ASIA)
+    for name in "smoke", "xray":
+        engine.query(None, {name: "yes"})
+    return ran_a_general_program(engine)
+
+
+def a_search_for_a_path(_):
+    engine = le.Engine(ASIA)
+    engine.query()
+    return engine.cache_info().path_searches > 0
+
+
+def a_product_of_matrices(monkeypatch):
+    calls, matmul = [], np.matmul
+    monkeypatch.setattr(np, "matmul", lambda *both: calls.append(both) or matmul(*both))
+    le.Engine(grid(2, states=4), backend="numpy").query()
+    return bool(calls)
+
+
+ROUTES = {
+    "several trees": several_trees,
+    "searched trees": a_tree_of_its_own,
+    "sliced": slices,
+    "general": a_general_program,
+    "searched paths": a_search_for_a_path,
+    "matrices": a_product_of_matrices,
+}
+
+
+@pytest.mark.parametrize("name", ROUTES)
+def test_a_cost_model_forces_a_route_that_the_default_does_not_take(name, monkeypatch):
+    assert not ROUTES[name](monkeypatch)
+    with assuming(mixed([name])):
+        assert ROUTES[name](monkeypatch)
