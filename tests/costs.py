@@ -13,7 +13,7 @@ SEVERAL_TREES = DEFAULT._replace(wide_clique=0, search=-1.0, sharing_ratio=0.0)
 # Every question tries a tree of what pruning leaves, beside the network's own. Both are annealed.
 SEARCHED_TREES = DEFAULT._replace(search=-1.0, sharing_ratio=math.inf, small_tree=0)
 # Every path is searched for exhaustively, and every product may be reused.
-SEARCHED_PATHS = DEFAULT._replace(any_path=0, exhaustive=(0, 0), reuse_flops=0, shared_joint=0)
+SEARCHED_PATHS = DEFAULT._replace(any_path=0, exhaustive=0, reuse_flops=0, shared_joint=0)
 # Every step is a product of matrices, on logarithms too, and in the compiled loop.
 MATRICES = DEFAULT._replace(matmul_flops=0, exponentiate_flops=0, blas=(1, 0))
 # A result gives up its memory as soon as it has been read, and terms are summed two at a time.

@@ -23,8 +23,8 @@ Indices = tuple[tuple[int, int], ...]
 
 # A longer search is worthless on what cannot be run.
 _HOPELESS = 10**13
-# The most operands for an exhaustive search, and for a shape that is likely to be met again.
-_MOST_EXHAUSTED, _SHARED_SHAPES = 10, 7
+# The most operands for an exhaustive search. A larger shape is seldom met again.
+_MOST_EXHAUSTED = 7
 
 
 class PathSearch:
@@ -75,8 +75,7 @@ class PathSearch:
             return follow([tuple(range(count))], scopes, keep, sizes, maximise)
         indices = _indices(scopes, keep, sizes)
         greedy = follow(self._path(indices), scopes, keep, sizes, maximise)
-        price = costs.exhaustive[count > _SHARED_SHAPES] * 3**count
-        if count > _MOST_EXHAUSTED or not price <= greedy.flops <= _HOPELESS:
+        if count > _MOST_EXHAUSTED or not costs.exhaustive * 3**count <= greedy.flops <= _HOPELESS:
             return greedy
         best = follow(self._path(indices, greedy.flops), scopes, keep, sizes, maximise)
         return best if best.flops < greedy.flops else greedy

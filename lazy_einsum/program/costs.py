@@ -47,9 +47,8 @@ class Costs(NamedTuple):
     plan_variable: float = 1.5e-6
     general_clique: float = 1e-4  # for each clique of a general program
 
-    # The multiply-adds of the greedy path that pay for an exhaustive search, over 3**operands: for
-    # few operands, and for more.
-    exhaustive: tuple[int, int] = 12, 10_000
+    # The multiply-adds of the greedy path that pay for an exhaustive search, over 3**operands.
+    exhaustive: int = 12
     # Where no path can take more multiply-adds than this, none is searched for.
     any_path: int = 500
     # An expression of more multiply-adds looks for an earlier product of the same factors.
