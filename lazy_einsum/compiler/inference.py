@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import weakref
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +15,7 @@ from lazy_einsum.compiler.question import Question
 from lazy_einsum.compiler.trees import Trees
 from lazy_einsum.errors import ModelError
 from lazy_einsum.lowering import Model, lower, replace_nodes
+from lazy_einsum.model.evidence import impossible
 from lazy_einsum.model.findings import Findings
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.node import Node
@@ -61,6 +63,12 @@ class Inference:
             except InconclusiveError:  # Only a general program is.
                 pass
         return self.plans.specialise(question, pattern).run(tables, findings)
+
+    def answer(self, question: Question, findings: Findings) -> Outcome:
+        """As `run`, but impossible evidence raises `ImpossibleEvidenceError`."""
+        if (outcome := self.run(question, findings))[1] == -math.inf:
+            raise impossible(self.network, findings)
+        return outcome
 
     def replace(self, nodes: Sequence[Node]) -> Inference:
         """For the network with other nodes. Where only tables differ, every plan is shared."""

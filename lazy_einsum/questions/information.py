@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from lazy_einsum.compiler.inference import Inference
-from lazy_einsum.model.evidence import impossible
 from lazy_einsum.model.findings import Findings, with_states
-from lazy_einsum.model.node import Floats
 from lazy_einsum.questions.marginals import Marginals
 from lazy_einsum.results.common import ByVariable
 
@@ -22,19 +18,12 @@ def mutual_information(
     if candidates is None:
         known = {target, *findings[0].observed}
         candidates = tuple(v for v in range(len(network.names)) if v not in known)
-
-    def posterior(question: Marginals, given: Findings) -> Floats:
-        flat, total = inference.run(question, given)
-        if total == -math.inf:
-            raise impossible(network, findings)
-        return flat
-
-    prior = posterior(Marginals(network, [target]), findings)
+    prior, _ = inference.answer(Marginals(network, [target]), findings)
     if not candidates:
         return {}
     question, possible = Marginals(network, candidates), np.flatnonzero(prior).tolist()
     cases = (with_states(findings, {target: t})[0] for t in possible)
-    given = np.array([posterior(question, case) for case in cases])
+    given = np.array([inference.answer(question, case)[0] for case in cases])
     with np.errstate(divide="ignore", invalid="ignore", under="ignore"):
         together = prior[possible, None] * given
         terms = together * (np.log2(given) - np.log2(together.sum(axis=0)))

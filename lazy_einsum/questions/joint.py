@@ -11,7 +11,6 @@ import numpy as np
 from lazy_einsum.compiler.inference import Inference
 from lazy_einsum.compiler.question import Question
 from lazy_einsum.errors import EvidenceError, MemoryLimitError
-from lazy_einsum.model.evidence import impossible
 from lazy_einsum.model.findings import Findings, Pattern, by_variable
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.node import Floats
@@ -108,9 +107,7 @@ def _table(
         raise EvidenceError(f"a joint has at most {MOST_AXES} variables, as an array has axes")
     known = by_variable(findings)[0]
     free = [v for v in variables if v not in known and network.sizes[v] > 1]
-    table, total = inference.run(JointOver(free, logarithms), findings)
-    if total == -math.inf:
-        raise impossible(network, findings)
+    table, _ = inference.answer(JointOver(free, logarithms), findings)
     table = table.transpose([*map(sorted(free).index, free)])
     if len(free) < len(variables):
         table, part = np.full(shape, -math.inf if logarithms else 0.0), table

@@ -11,7 +11,6 @@ import numpy as np
 from lazy_einsum.compiler.inference import Inference
 from lazy_einsum.compiler.question import Question
 from lazy_einsum.errors import MemoryLimitError
-from lazy_einsum.model.evidence import impossible
 from lazy_einsum.model.findings import Findings, Pattern, by_variable
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.plan.propagation import Propagation
@@ -115,9 +114,7 @@ def best_assignment(
 ) -> Assignment:
     """Run a maximising question, whose output is a state for each variable of the network."""
     network = inference.network
-    states, total = inference.run(question, findings)
-    if total == -math.inf:
-        raise impossible(network, findings)
+    states, total = inference.answer(question, findings)
     chosen = states.astype(int).tolist()
     named = {network.names[v]: network.states[v][chosen[v]] for v in variables}
     return Assignment(named, normalised(inference, findings, total))

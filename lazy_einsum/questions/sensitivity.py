@@ -17,7 +17,6 @@ from lazy_einsum.caches import Cache
 from lazy_einsum.compiler.inference import Inference, WeakReference
 from lazy_einsum.errors import ModelError
 from lazy_einsum.lowering.noisy_max import underflowed_table
-from lazy_einsum.model.evidence import impossible
 from lazy_einsum.model.findings import Findings, Pattern, by_variable, findings_of
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Floats
@@ -50,9 +49,7 @@ class Analyses:
         if (analysis := self._kept.get(key)) is None:
             analysis = _Analysis(inference, *key)
             self._kept.put(key, analysis, 100 + analysis.question.length)
-        posterior, total = inference.run(analysis.marginal, findings)
-        if total == -math.inf:
-            raise impossible(network, findings)
+        posterior, _ = inference.answer(analysis.marginal, findings)
         spans, later = {}, {}
         for v, span in analysis.question.spans.items():
             if v in network.factored:
