@@ -167,7 +167,7 @@ _every: weakref.WeakSet[SharedPlans] = weakref.WeakSet()
 
 
 def _after_fork() -> None:
-    """A thread that was planning is not there to finish, so the child starts those plans afresh."""
+    """Empty any cache whose lock is held by a thread that the forked child does not have."""
     for shared in list(_every):
         if shared.lock.acquire(blocking=False):
             shared.lock.release()

@@ -29,7 +29,7 @@ from lazy_einsum.tree.junction import JunctionTree, named_tree
 
 
 class Inference:
-    """`prepare` makes one. `given` is the user's junction tree, if there is one."""
+    """A model's tables with its plans and policy. `given` is the user's junction tree, if any."""
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class Inference:
         return outcome
 
     def replace(self, nodes: Sequence[Node]) -> Inference:
-        """For the network with other nodes. Where only tables differ, every plan is shared."""
+        """The `Inference` with other nodes. Where only tables differ, it shares every plan."""
         net, changed = replace_nodes(self.net, self.network, nodes)
         if changed is None:
             return prepare(net, self.given, self.options)
@@ -105,7 +105,7 @@ class Inference:
 
 
 class WeakReference:
-    """Lets a result ask one more question later, without keeping the plans and their memory."""
+    """A result's way back to its `Inference`, which does not keep the plans and their memory."""
 
     def __init__(self, inference: Inference) -> None:
         self._arguments = inference.net, inference.given, inference.options
@@ -120,7 +120,7 @@ class WeakReference:
 
 
 def prepare(net: Model, given: JunctionTree | None, options: Options) -> Inference:
-    """Lower a model, and start its plans."""
+    """A new `Inference` for a model, with no plans yet."""
     return prepare_lowered(net, *lower(net), given, options)
 
 
@@ -131,7 +131,7 @@ def prepare_lowered(
     given: JunctionTree | None,
     options: Options,
 ) -> Inference:
-    """Start the plans of a model that is lowered already."""
+    """As `prepare`, for a model that is lowered already."""
     options = options._replace(costs=(model := options.costs or costs.assumed()))
     backend = Backend(options.backend, limit_in_bytes(options.memory_limit), model)
     cliques = None

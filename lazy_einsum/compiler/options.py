@@ -12,7 +12,7 @@ from lazy_einsum.program.costs import Costs
 
 
 class Options(NamedTuple):
-    """As the user gave them, so that another process finds its own default limit."""
+    """An engine's options as the user gave them, so that another process finds its own defaults."""
 
     optimize: Optimizer = "auto"
     backend: str = "auto"

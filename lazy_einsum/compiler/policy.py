@@ -38,7 +38,7 @@ _ENTRY_BYTES = 500
 
 
 class WorkloadStats:
-    """What the patterns of one question have been like of late. Times are in seconds."""
+    """Running means over one question's recent patterns. Times are in seconds."""
 
     def __init__(self, planning: float = 0.0, running: float = 0.0) -> None:
         self.planning, self.running = planning, running  # of a specialised program
@@ -50,11 +50,11 @@ class WorkloadStats:
         self.inconclusive, self.uses = 0.0, 1.0
         self._last: Entry | None = None
         self._seen: set[int] = set()
-        self._quiet = self._planned = 0
+        self._without_new_variable = self._planned = 0
 
     @classmethod
     def optimistic(cls, general: CompiledQuery, backend: Backend) -> WorkloadStats:
-        """Before any plan: as if specialising halved the steps, and left no arithmetic."""
+        """A guess before any plan: that specialising halves the steps and leaves no arithmetic."""
         costs, programs = backend.costs, general.programs
         running = sum(costs.overhead(program, backend.is_native, 0.5) for program in programs)
         return cls(sum(map(costs.planning, programs)), running)
@@ -73,7 +73,7 @@ class WorkloadStats:
         return takes(pattern.observed) and takes(pattern.soft_evidence)
 
     def note_plan(self, query: CompiledQuery, backend: Backend) -> float:
-        """Returns the seconds that planning it took."""
+        """Note a specialised program's costs, and return the seconds that planning it took."""
         self._planned += 1
         weight = max(_NEWEST, 1 / self._planned)
         planning = sum(map(backend.costs.planning, query.programs))
@@ -92,14 +92,14 @@ class WorkloadStats:
 
     def note_uncovered(self, pattern: Pattern, seconds: float) -> None:
         """Note a pattern that no general program could take, and what that cost."""
-        before = len(self._seen)
+        grown = not self._seen.issuperset(pattern.observed + pattern.soft_evidence)
         self._seen.update(pattern.observed, pattern.soft_evidence)
-        self._quiet = self._quiet + 1 if len(self._seen) == before else 0
+        self._without_new_variable = 0 if grown else self._without_new_variable + 1
         self.missed_savings += seconds
 
     def next_general(self, variables: int) -> Pattern:
-        covered = sorted(self._seen) if self._quiet >= _SETTLED else range(variables)
-        return Pattern((), tuple(covered))
+        settled = self._without_new_variable >= _SETTLED
+        return Pattern((), tuple(sorted(self._seen) if settled else range(variables)))
 
 
 class Cases(Protocol):
@@ -123,13 +123,15 @@ class Route(NamedTuple):
 
 
 class Policy:
+    """Chooses between general and specialised programs, for one engine's plan cache."""
+
     def __init__(self, plans: PlanCache) -> None:
         self._plans, self._shared, self._backend = plans, plans.shared, plans.shared.backend
 
     # Single queries
 
     def general_entry(self, question: Question, pattern: Pattern) -> Entry | None:
-        """For a new pattern: a cache entry that runs a general program, if that is the cheaper."""
+        """A cache entry that runs a new pattern by a general program, if that is the cheaper."""
         shared, native, uncovered = self._shared, self._backend.is_native, []
         with shared.lock:
             for general, stats in self._workloads(question, pattern):

@@ -16,9 +16,9 @@ from lazy_einsum.program.steps import Program
 
 
 class Question:
-    """Which tables to use, what to read from the tree, and how to lay that out.
+    """A question as the compiler sees it: which tables to use, and what to read from the tree.
 
-    As it stands, it reads nothing, and its total is the probability of the evidence.
+    This base class reads nothing, and its total is the probability of the evidence.
     """
 
     # Equal for two questions exactly when they have the same programs.

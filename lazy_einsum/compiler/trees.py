@@ -157,7 +157,7 @@ class _Sharing:
         return shares
 
     def _halved(self, leaves: Sequence[int]) -> list[_Share] | None:
-        """None if some leaf is too wide even alone."""
+        """The cheapest shares of the leaves, or None if one is too wide even alone."""
         whole = self._share(leaves)
         unsplit = None if whole is None else [whole]
         if len(leaves) == 1 or (whole and not self._may_gain(whole)) or self._common is None:
@@ -170,7 +170,7 @@ class _Sharing:
         return unsplit
 
     def _may_gain(self, whole: _Share) -> bool:
-        """Every tree holds the findings' ancestors, and takes time to find."""
+        """Whether halving could pay, as each tree takes time and has the findings' ancestors."""
         costs, entries = self._costs, whole.search.entries
         if self._uses * costs.propagating(entries) < 2 * costs.another_tree(whole.search.variables):
             return False

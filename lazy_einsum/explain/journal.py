@@ -28,7 +28,7 @@ class _Draft:
 
 
 class JournalReader:
-    """`not_barren` holds the variables whose tables are not barren for the question as a whole."""
+    """Reads a journal into a report. `not_barren` has the tables that the question needs at all."""
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ from lazy_einsum.model.indexed import IndexedNetwork
 
 
 class Notation:
-    """`states` lacks the variables that a sliced program loops over."""
+    """Names factors as the paper does. `states` lacks the variables that slices loop over."""
 
     def __init__(
         self, network: IndexedNetwork, pattern: Pattern, states: Mapping[int, int]
@@ -48,7 +48,7 @@ class Notation:
         return f"{self.name(result)} = {' '.join(terms)}"
 
     def equation(self, scopes: Sequence[Sequence[int]], result: Sequence[int]) -> str:
-        """Each variable goes by its initial, where that letter is still free."""
+        """The einsum equation, with each variable's initial where that letter is still free."""
         letters: dict[int, str] = {}
         spare = map(get_symbol, count())
         for v in sorted({v for scope in scopes for v in scope}):

@@ -20,7 +20,7 @@ _Steps = list[tuple[int, int, Operation]]
 
 @dataclass(slots=True)
 class Expression:
-    """`steps` number the operands from zero, and each step's result next after them."""
+    """An einsum expression with its path. `steps` number the operands, and then their results."""
 
     scopes: tuple[int, ...]
     scope: int

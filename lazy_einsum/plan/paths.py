@@ -28,8 +28,8 @@ _MOST_EXHAUSTED = 7
 
 
 class PathSearch:
-    """Turns scopes into expressions. The search functions are called directly, as going through
-    `opt_einsum.contract_path` would spend more on parsing than most searches take."""
+    """The search for each expression's path, and its cache. It calls opt_einsum's functions
+    directly, as `contract_path` would spend more on parsing than most searches take."""
 
     def __init__(self, optimize: Optimizer, capacity: int, costs: Costs) -> None:
         if optimize in ("auto", "peeling"):
@@ -66,7 +66,7 @@ class PathSearch:
     def _order(
         self, scopes: tuple[int, ...], keep: int, sizes: Sizes, maximise: bool
     ) -> Expression:
-        """Search with an effort in proportion to the work that a better path could save."""
+        """The expression, searched for in proportion to the work that a better path could save."""
         count, costs = len(scopes), self._costs
         if count > 2 and not self._automatic:
             self.searches += 1

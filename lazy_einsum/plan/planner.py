@@ -15,7 +15,7 @@ _FACTORS_PER_VARIABLE = 96
 
 
 class Planner:
-    """Keeps each message under (clique, direction, mode, the factors at hand).
+    """The cache of planned messages, keyed by (clique, direction, mode, the factors at hand).
 
     Those factors are symbols, and they are all that the evidence pattern on the sender's side
     comes down to. So a finding replans only the messages whose factors it changes.

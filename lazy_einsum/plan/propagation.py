@@ -244,7 +244,7 @@ class Propagation:
     def _reusing(
         self, operands: list[int], expression: Expression, sizes: Sizes
     ) -> tuple[list[int], Expression]:
-        """Where the same factors have been multiplied already, sum that result down further."""
+        """The operands and expression to write: an earlier product of the same factors, if any."""
         given, earlier = self._products.setdefault(frozenset(operands), (operands, expression))
         if earlier.scope == expression.scope:
             return given, earlier

@@ -12,7 +12,7 @@ _Key = tuple[int, int, int]
 
 
 class StepWriter:
-    """Messages from one clique often start alike, and then share those steps."""
+    """A program's steps so far. Messages from one clique often start alike, and share those."""
 
     def __init__(self, first: int) -> None:
         self._first = first  # The registers below it hold tables and likelihoods.

@@ -136,7 +136,7 @@ class Costs(NamedTuple):
     evidence_names: int = 20_000
 
     def running(self, program: Program, native: bool = True, batched: bool = False) -> float:
-        """For one case, with all its slices."""
+        """The seconds that one case takes, with all its slices."""
         rates = (self.batched if batched else self.single)[native]
         flops = min(program.flops, _ENDLESS)
         return program.slices * (
@@ -155,16 +155,16 @@ class Costs(NamedTuple):
         return self.single[True].flop * min(flops, _ENDLESS)
 
     def step(self, flops: float, entries: float) -> float:
-        """For one large step, which reads and writes so many entries."""
+        """The seconds that one large step takes, which reads and writes so many entries."""
         missed = entries / (entries + self.cache_entries)
         return self.step_flop * flops + (self.cached_entry + missed * self.uncached_entry) * entries
 
     def propagating(self, entries: int) -> float:
-        """For the arithmetic of every marginal in a tree of so many entries, with no pruning."""
+        """The seconds of arithmetic for every marginal in a tree of so many entries, unpruned."""
         return self.arithmetic(2 * entries)
 
     def planning(self, program: Program) -> float:
-        """For planning another program like this one."""
+        """The seconds that planning another program like this one takes."""
         steps, variables = len(program.steps), len(program.network)
         return self.plan + self.plan_step * steps + self.plan_variable * variables
 
@@ -172,15 +172,15 @@ class Costs(NamedTuple):
         return self.plan + self.general_clique * cliques
 
     def another_tree(self, variables: int) -> float:
-        """For a first triangulation of so many variables, and a plan in it."""
+        """The seconds that a first triangulation of so many variables takes, with a plan in it."""
         return self.search + (self.elimination + 3 * self.plan_step) * variables
 
     def uses_in_rows(self, rows: int) -> float:
-        """For weighing a search for a tree, which has one core. Rows have all, and are batched."""
+        """The single queries that so many rows are worth, as rows are batched on every core."""
         return 1 + rows / 16
 
     def saved_by_compiling(self, program: Program, batched: bool = False) -> float:
-        """For one case."""
+        """The seconds that the compiled loop saves on one case."""
         return self.running(program, False, batched) - self.running(program, True, batched)
 
     def worth_finding_repeats(self, seconds: float, rows: int, columns: int) -> bool:

@@ -43,7 +43,7 @@ def output_entries(program: Program) -> int:
 
 
 def output_bytes(program: Program) -> int:
-    """At least those of the outputs, which a readout may lay out like the network's tables."""
+    """A bound on the outputs' bytes, as a readout may lay them out like the network's tables."""
     network, outputs = program.network, set(program.outputs)
     results = sum(op.size for out, _, _, op in program.steps if out in outputs)
     return ENTRY * (results + sum(map(network.entries, range(len(network)))))
@@ -54,7 +54,7 @@ def peak_bytes(program: Program) -> int:
 
 
 def bound(program: Program) -> int:
-    """At least the peak, as no array has more entries than its step has multiply-adds."""
+    """A quick bound on the peak bytes: no array has more entries than its step has flops."""
     return 7 * ENTRY * program.flops
 
 

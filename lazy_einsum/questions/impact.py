@@ -16,7 +16,7 @@ from lazy_einsum.results.common import ByVariable
 def impact(
     network: IndexedNetwork, ask: Callable[[Findings], Outcome], state: int, findings: Findings
 ) -> dict[str, float]:
-    """`ask` gives the target's distribution. It is called once, and once more for each finding."""
+    """The state's probability without each finding. `ask` gives the target's distribution."""
     now, total = ask(findings)
     if total == -math.inf:
         raise impossible(network, findings)

@@ -25,7 +25,7 @@ from lazy_einsum.run.underflow import tie_width
 
 
 def k_best(inference: Inference, k: int, findings: Findings) -> list[Assignment]:
-    """Best first, beginning with what `mpe` gives. A larger `k` only adds to the list."""
+    """The `k` best explanations, from `mpe`'s down. A larger `k` only adds to the list."""
     best = mpe(inference, findings)
     every = chain([best], _runners_up(inference, findings, best))
     return [found for _, found in zip(range(k), every, strict=False)]

@@ -36,7 +36,7 @@ class Joints(Question):
         self.length = ends[-1]
 
     def unobserved(self, pattern: Pattern) -> dict[int, list[int]]:
-        """Those of each scope that is to be filled in. Any other joint is all zeros."""
+        """The unobserved variables of each scope. A joint that is left out here is all zeros."""
         observed, sizes = set(pattern.observed), self.network.sizes
         scopes = self.over.items()
         return {key: [v for v in s if v not in observed and sizes[v] > 1] for key, s in scopes}
@@ -84,7 +84,7 @@ class _Readout:
 
     @cached
     def _routing(self) -> tuple[NDArray[np.intp], ...]:
-        """Made on first use, as many programs are compiled only to be compared.
+        """The index arrays, made on first use as many programs are compiled only to be compared.
 
         For each entry: its output, or -1 for a one, and its place if every observed state is 0.
         For each joint: how many those are. For each observed axis: its joint, slot and stride.

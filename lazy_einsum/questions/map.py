@@ -30,7 +30,7 @@ _HOPELESS = 2**24
 
 
 class MostProbable(Question):
-    """Sums and maxima do not commute, so it gets a tree that eliminates its variables last."""
+    """MAP. Sums and maxima do not commute, so its tree eliminates `variables` last."""
 
     def __init__(self, variables: Collection[int], limit: int) -> None:
         self.variables = frozenset(variables)
@@ -64,7 +64,7 @@ class MostProbable(Question):
     def _require_full_tables(
         self, network: IndexedNetwork, pattern: Pattern, tables: Sequence[int]
     ) -> None:
-        """Summing out hidden variables first makes the table that they stand in for."""
+        """Refuse a gate whose full table does not fit, as summing out its chain would make it."""
         free = self.variables.difference(pattern.observed)
         for gate in network.factored.keys() & set(tables):
             scope = free.intersection(network.model_scope(gate))

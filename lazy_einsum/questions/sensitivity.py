@@ -75,7 +75,7 @@ def _by_full_table(
 
 
 class _Analysis:
-    """Only the tables that the target's posterior needs are in it: the others' slopes are zero."""
+    """The analysis of one target and pattern, over the requisite tables: other slopes are zero."""
 
     def __init__(self, inference: Inference, target: int, pattern: Pattern) -> None:
         network = inference.network

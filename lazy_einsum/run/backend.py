@@ -65,7 +65,7 @@ class Backend:
         LOADER.missed_runs += runs
 
     def executor(self, name: str, program: Program, numbers: Numbers, batched: bool) -> Executor:
-        """One of that name, or NumPy's if that one cannot run the program."""
+        """The executor of that name, or NumPy's if that one cannot run the program."""
         with suppress(UnsupportedError):
             return _executor_class(name)(program, numbers, batched, self.limit, self.costs)
         return self.executor("numpy", program, numbers, batched)

@@ -107,16 +107,16 @@ class CompiledQuery:
             runner.release_workspaces()
 
     def seconds(self, native: bool, batched: bool = False) -> float:
-        """For one case."""
+        """The time that one case takes."""
         return sum(self._backend.costs.running(p, native, batched) for p in self.programs)
 
     def thread_bytes(self, batched: bool) -> int:
-        """What a thread works in at most: each peak, and results that are kept for the next run."""
+        """The most bytes that a thread works in: each peak, and results kept for the next run."""
         return sum(max(one * CASES, BATCH_BYTES) if batched else one for one in self._case_bytes)
 
     @cached
     def _threads(self) -> int:
-        """As many as pay and fit in memory, each with slices of its own."""
+        """How many threads share the slices: as many as pay and fit in memory."""
         costs = self._backend.costs
         if not self.sliced or self.seconds(native=True) < costs.thread:
             return 1
@@ -167,7 +167,7 @@ def run_once(runner: Runner, tables: Tables, findings: Findings, retry: bool = T
 
 
 def _run_slices(runner: Runner, tables: Tables, findings: Findings, threads: int) -> Outcome:
-    """Slices are put together in their order, so the threads change no bit of the answer."""
+    """The outcome of all the slices, combined in order so that threads change no bit of it."""
     program = runner.program
 
     def run(each: tuple[Findings, float]) -> Outcome:

@@ -17,7 +17,7 @@ from lazy_einsum.run.underflow import EXACT, SAFE_BITS
 
 
 class Runner:
-    """Makes each executor when it is first needed, and tells `charge` the bytes that it holds.
+    """One program's executors, each made when it is first needed. `charge` is told their bytes.
 
     A run counts as `share` of a query, where it is one of several slices or trees.
     """
@@ -40,7 +40,7 @@ class Runner:
         self._plain: Executor | None = None
 
     def run(self, tables: Tables, findings: Findings, retry: bool = True) -> Outcome:
-        """Without `retry`, it raises `UnderflowError` where the first kind of number fails."""
+        """One case's outcome. Without `retry`, underflow in the first kind of number is raised."""
         for numbers in ("logarithmic",) if tables.logarithms else self._kinds:
             try:
                 if numbers == "plain" and self._plain and not findings[2]:

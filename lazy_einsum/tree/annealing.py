@@ -21,7 +21,10 @@ _HOT, _COLD = 2.0, 12.0
 
 
 class Products:
-    """Nodes below `len(scopes)` are tables. A node's `scope` is what it shares with the rest."""
+    """A binary tree of products, whose leaves are the tables and come first among its nodes.
+
+    A node's `scope` is what it shares with the rest.
+    """
 
     def __init__(
         self, scopes: Sequence[Collection[int]], sizes: Sequence[int], order: Sequence[int]
@@ -80,7 +83,7 @@ class Products:
                     work[inner], work[node] = below, above
 
     def order(self) -> list[int]:
-        """Each variable goes when the product that has all of its tables is made."""
+        """The elimination order: each variable goes once one product has all of its tables."""
         below = {*self.left, *self.right}
         nodes = [node for node in range(len(self.scope)) if node not in below]
         for node in nodes:

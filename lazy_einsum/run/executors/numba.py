@@ -16,7 +16,7 @@ from lazy_einsum.run.native.workspace import Workspace
 
 
 class NativeExecutor(Executor):
-    """It links the program once, and lends each run a workspace, which it keeps for the next."""
+    """Runs a program in the compiled loop. It links it once, and keeps a pool of workspaces."""
 
     def __init__(
         self, program: Program, numbers: Numbers, batched: bool, limit: int, costs: Costs

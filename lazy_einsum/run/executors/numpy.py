@@ -26,7 +26,7 @@ from lazy_einsum.run.underflow import TRUSTED, logarithm, underflowing
 
 
 class NumpyExecutor(Executor):
-    """It keeps nothing between runs."""
+    """Runs each step by a call or two of NumPy, and keeps nothing between runs."""
 
     def run(self, tables: Tables, findings: Findings) -> Outcome:
         program, logarithmic = self.program, self.numbers == "logarithmic"
@@ -59,7 +59,7 @@ class NumpyExecutor(Executor):
         return values, shifts, math.fsum([*constants, *map(shifts.__getitem__, program.constants)])
 
     def run_batch(self, tables: Tables, codes: Codes, flat: Floats, totals: Floats) -> Flags:
-        """Every array has one more axis, along which some of the cases lie."""
+        """Run many cases, some at a time along one more axis of every array."""
         program, done = self.program, np.ones(len(totals), bool)
         states = [
             np.arange(program.network.sizes[v])[:, None] for v in program.pattern.soft_evidence
@@ -113,7 +113,7 @@ class NumpyExecutor(Executor):
         return values, shifts
 
     def _likelihoods(self, findings: Findings) -> Sequence[Floats]:
-        """One for each that the program has, even if the findings are of another pattern."""
+        """The likelihoods that the program takes, even from findings of another pattern."""
         pattern, states, likelihoods = findings
         if pattern[:2] == self.program.pattern[:2]:
             return likelihoods

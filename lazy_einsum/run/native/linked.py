@@ -23,7 +23,7 @@ _MOST_ENTRIES = 2**31 - 1
 
 
 class LinkedProgram:
-    """Raises `UnsupportedError` if the loop cannot run the program within `limit` bytes."""
+    """A program as arrays of integers. One that does not fit `limit` is an `UnsupportedError`."""
 
     def __init__(
         self, kernels: Library, program: Program, numbers: Numbers, batched: bool, limit: int,

@@ -97,7 +97,7 @@ class Workspace:
         self._linked.kernels.run_cases(flat, totals, codes, *self._shared)
 
     def _write_pattern(self, pattern: Pattern) -> None:
-        """With `struct`, which writes integers several times faster than NumPy."""
+        """Tell the loop which variables have findings. `struct` does that faster than NumPy."""
         observed, soft = pattern.observed, pattern.soft_evidence
         if not self._covered.issuperset(observed + soft):
             raise ValueError("a finding is on a variable that has no likelihood in the program")

@@ -24,7 +24,7 @@ _ARRAY = ir.LiteralStructType([_HEADER, _WORD.as_pointer(), ir.IntType(32), _WOR
 
 
 def image() -> bytes:
-    """Takes several seconds."""
+    """The kernels' signatures and object code. Compiling them takes several seconds."""
     if numba.config.DISABLE_JIT:
         raise RuntimeError("NUMBA_DISABLE_JIT is set")
     machine = target_machine()

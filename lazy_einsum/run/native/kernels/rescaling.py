@@ -33,7 +33,7 @@ def rescale(out: Any, size: int) -> bool:
 
 @inner
 def shift_logarithms(out: Any, size: int, largest: float) -> None:
-    """Shift them to a maximum of zero, to keep their precision."""
+    """Shift a result's logarithms to a maximum of zero, to keep their precision."""
     values, shift = doubles(out.address), largest if largest > -math.inf else 0.0
     for i in range(size):
         values[i] -= shift

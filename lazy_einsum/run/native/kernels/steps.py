@@ -18,7 +18,7 @@ _NEGLIGIBLE = -50.0
 
 @inner
 def tables_of(step: Any, tables: Ptr) -> tuple[Ptr, Ptr, Ptr, Ptr, Ptr]:
-    """Those of its blocks, passes, rows, lanes and terms."""
+    """The tables of offsets for a step's blocks, passes, rows, lanes and terms."""
     blocks = tables + step.tables
     passes = blocks + 2 * step.blocks
     rows = passes + 2 * step.passes

@@ -10,7 +10,7 @@ FILES = "underflow", "native/loader/library", *(f"native/kernels/{name}" for nam
 
 
 def digest() -> str | None:
-    """Of the files as they are now. None where the package was installed without its source."""
+    """The files' digest now, or None where the package was installed without its source."""
     try:
         contents = [pkgutil.get_data("lazy_einsum.run", f"{name}.py") for name in FILES]
     except OSError:
