@@ -185,10 +185,9 @@ class _Sharing:
         near = {*ancestral_set(network, pattern, leaves), *pattern.observed}
         part = question.about([v for v in question.targets if v in near or network.sizes[v] == 1])
         tables = part.relevant_tables(network, pattern)
-        tree = Triangulation.within(
-            self._scopes(tables), network.sizes, self._costs.unshared_clique
-        )
-        return _Share(part, tables, tree) if tree else None
+        most = self._costs.unshared_clique
+        search = Triangulation.within(self._scopes(tables), network.sizes, most)
+        return _Share(part, tables, search) if search else None
 
     def _scopes(self, tables: Relevance) -> Scopes:
         families = unobserved_families(self._network, self._pattern, tables.tables)

@@ -12,6 +12,8 @@ import pytest
 from hypothesis import Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 
+from tests.strategies import examples
+
 AREAS = tuple(
     import_module(f"tests.sequences.{path.stem}").Rules
     for path in sorted(Path(__file__).parent.glob("rules_*.py"))
@@ -30,5 +32,5 @@ def test_no_rule_hides_another():
 @pytest.mark.filterwarnings("ignore:the targets? .* also (a column|columns)")
 def test_answers_agree_with_enumeration_whatever_came_before():
     # Steps come from seeds, and a smaller seed is no simpler, so shrinking would only take minutes.
-    unshrunk = settings(stateful_step_count=8, phases=[Phase.generate])
+    unshrunk = settings(examples(2), stateful_step_count=8, phases=[Phase.generate])
     run_state_machine_as_test(Sequences, settings=unshrunk)

@@ -79,6 +79,7 @@ class LinkedProgram:
         # The first pass only measures, unless the guess at the tables' size is enough.
         needed = min(48 * len(self.steps) + min(self.program.flops, 2**20), limit // 16)
         given = self.steps, self.reads, self.states, self.strides, self.numbers == "logarithmic"
+        # A batch never pauses for Python, so none of its steps may go to BLAS.
         blas = np.array((_MOST_ENTRIES, 0) if batched else self.costs.blas, np.int64)
         while 4 * needed <= limit and needed <= _MOST_ENTRIES:
             tables, used = np.empty(needed, np.int32), np.zeros(2, np.int64)
