@@ -49,6 +49,7 @@ COST_MODELS = {
     "single rows": SINGLE_ROWS,
     "repeated rows": REPEATED_ROWS,
     "tiny caches": TINY_CACHES,
+    "general, large steps": LARGE_STEPS._replace(plan=1e3, general_clique=0.0),
 }
 
 

@@ -92,8 +92,9 @@ class WorkloadStats:
 
     def note_uncovered(self, pattern: Pattern, seconds: float) -> None:
         """Note a pattern that no general program could take, and what that cost."""
-        grown = not self._seen.issuperset(pattern.observed + pattern.soft_evidence)
+        before = len(self._seen)
         self._seen.update(pattern.observed, pattern.soft_evidence)
+        grown = len(self._seen) > before
         self._without_new_variable = 0 if grown else self._without_new_variable + 1
         self.missed_savings += seconds
 

@@ -54,7 +54,7 @@ def relevance(network: IndexedNetwork, pattern: Pattern, free: Collection[int]) 
 
 
 def with_zeros(network: IndexedNetwork, pattern: Pattern, zeros: Container[int]) -> Pattern:
-    """The pattern with `zero_free` filled in, given all the tables that hold one.
+    """The pattern with `zero_free` filled in, given all the tables that hold a zero.
 
     P(evidence) is at least the product of the least entries of the tables of the evidence.
     """

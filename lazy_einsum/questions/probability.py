@@ -10,7 +10,7 @@ from lazy_einsum.model.findings import NO_FINDINGS, Findings, by_variable, findi
 
 
 class Probability(Question):
-    """Outputs nothing. Its total is the tables' product, summed under the evidence."""
+    """Outputs nothing. Its total is the log of the tables' product, summed under the evidence."""
 
     general = True
 
