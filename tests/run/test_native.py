@@ -13,7 +13,7 @@ from lazy_einsum import progress
 from lazy_einsum.model.findings import Pattern
 from lazy_einsum.program.costs import DEFAULT, assuming
 from lazy_einsum.run.executor import NearTieError
-from lazy_einsum.run.native.kernels.encoding import BLAS, REGISTER, STEP
+from lazy_einsum.run.native.kernels.encoding import BLAS, LONG_SUM, REGISTER, SCALAR, STEP
 from lazy_einsum.run.native.loader.loader import LOADER
 from lazy_einsum.run.underflow import logarithm
 from tests.enumeration import assert_close
@@ -34,6 +34,23 @@ def test_large_products_go_to_blas_between_small_steps():
         assert_close(engine.joint(["a", "d"], {"e": state}), expected)
     (executor,) = queries(engine)[0].runners[0]._executors.values()
     assert BLAS in executor.linked.steps["kind"]
+
+
+@pytest.mark.parametrize("lanes", [2, 4, 5, 7])
+@pytest.mark.parametrize("summed", [(2, 4), (9, 11)])  # The second takes several passes.
+def test_long_sums_are_right_for_any_count_of_lanes(lanes, summed):
+    random = np.random.default_rng(0)
+    shapes = [lanes], [lanes, summed[0]], [lanes, *summed], [*summed, 2]
+    tables = [random_table(random, shape) for shape in shapes]
+    families = zip("abce", shapes, tables, ["", "a", "ab", "bc"], strict=True)
+    nodes = [le.Node(n, range(shape[-1]), t, [*parents]) for n, shape, t, parents in families]
+    engine = le.Engine(le.BayesianNetwork(nodes), backend="numba")
+    for state in 0, 1:
+        expected = np.einsum("a,ab,abc,bc->a", *tables[:3], tables[3][..., state])
+        assert_close(engine.joint(["a"], {"e": state}), expected / expected.sum())
+    (executor,) = queries(engine)[0].runners[0]._executors.values()
+    steps = executor.linked.steps
+    assert ((steps["kind"] == SCALAR) & (steps["terms"] >= LONG_SUM)).any()
 
 
 @pytest.fixture

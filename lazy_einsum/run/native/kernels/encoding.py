@@ -35,6 +35,7 @@ KEEP_SMALL, KEEP_FIXED, KEEP_MESSAGES, KEEP_ALL = range(4)
 
 CASES = 32  # that a batch runs side by side
 WIDTH = 8  # the numbers in a vector
+LONG_SUM = 8  # From so many terms on, a scalar step runs four sums at once.
 
 # Compiled code cannot raise, so `advance` gives these in place of a log-total: when it gives Python
 # a turn, and when a mass is under `TRUSTED`.

@@ -12,7 +12,13 @@ from typing import Any
 from lazy_einsum.run.native.kernels import encoding as enc
 from lazy_einsum.run.native.kernels.intrinsics import Ptr, doubles, entries, exported, inner
 from lazy_einsum.run.native.kernels.rescaling import rescale, shift_logarithms
-from lazy_einsum.run.native.kernels.steps import log_step, scalar_step, tables_of, vector_step
+from lazy_einsum.run.native.kernels.steps import (
+    log_step,
+    long_sum_step,
+    scalar_step,
+    tables_of,
+    vector_step,
+)
 from lazy_einsum.run.underflow import NEAR_TIE, TIE, TRUSTED
 
 
@@ -148,8 +154,10 @@ def _run(steps: Any, tables: Ptr, registers: Any, position: Any, turn: int) -> b
             elif work * (end - first - 1) > turn:
                 end = first + turn // work + 1
             operands = doubles(x.address), doubles(y.address), doubles(out.address), scratch
-            if step.kind == enc.SCALAR:
+            if step.kind == enc.SCALAR and step.terms < enc.LONG_SUM:
                 scalar_step(step, first, end, tables, *operands)
+            elif step.kind == enc.SCALAR:
+                long_sum_step(step, first, end, tables, *operands)
             elif step.kind == enc.LOGARITHMIC:
                 scratch[0] = scratch[0] if first else -math.inf
                 log_step(step, first, end, tables, *operands)

@@ -69,6 +69,27 @@ def scalar_step(
 
 
 @_over_blocks
+def long_sum_step(
+    step: Any, x: Ptr, y: Ptr, out: Ptr, rows: Ptr, lanes: Ptr, terms: Ptr, _: Ptr, adding: bool
+) -> None:
+    """Four sums at once, as each waits for its own last addition. The last lane may be repeated."""
+    last, depth = step.lanes - 1, step.terms
+    for r in range(step.rows):
+        yr, to = y + rows[2 * r + 1], out + r * step.lanes
+        for a in range(0, step.lanes, 4):
+            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+            x0, x1, x2, x3 = x + lanes[2 * a], x + lanes[2 * b], x + lanes[2 * c], x + lanes[2 * d]
+            y0, y1 = yr + lanes[2 * a + 1], yr + lanes[2 * b + 1]
+            y2, y3 = yr + lanes[2 * c + 1], yr + lanes[2 * d + 1]
+            s0, s1, s2, s3 = (to[a], to[b], to[c], to[d]) if adding else (0.0, 0.0, 0.0, 0.0)
+            for k in range(depth):
+                i, j = terms[2 * k], terms[2 * k + 1]
+                s0, s1 = s0 + x0[i] * y0[j], s1 + x1[i] * y1[j]
+                s2, s3 = s2 + x2[i] * y2[j], s3 + x3[i] * y3[j]
+            to[a], to[b], to[c], to[d] = s0, s1, s2, s3
+
+
+@_over_blocks
 def log_step(
     step: Any, x: Ptr, y: Ptr, out: Ptr, rows: Ptr, lanes: Ptr, terms: Ptr, peak: Ptr, adding: bool
 ) -> None:
@@ -117,7 +138,6 @@ def vector_step(
 @inner
 def _strip(step: Any, x: Ptr, y: Ptr, out: Ptr, terms: Ptr, adding: bool) -> None:
     """One row, four vectors at a time for as long as it lasts."""
-    no_unroll()
     left, depth, paired = step.lanes, step.terms, step.kind == PAIRED
     while left > 3 * WIDTH:
         s0 = s1 = s2 = s3 = splat(0.0)
@@ -153,7 +173,6 @@ def _tile(
     step: Any, x: Ptr, y: Ptr, out: Ptr, rows: Ptr, last: int, terms: Ptr, adding: bool
 ) -> None:
     """Four rows that share each load from x. Where there are three, the `last` is done twice."""
-    no_unroll()
     length, depth = step.lanes, step.terms
     y0, y1, y2, y3 = y + rows[1], y + rows[3], y + rows[5], y + rows[2 * last + 1]
     to1, to2, to3 = out + length, out + 2 * length, out + last * length
