@@ -36,21 +36,18 @@ def test_large_products_go_to_blas_between_small_steps():
     assert BLAS in executor.linked.steps["kind"]
 
 
-@pytest.mark.parametrize("lanes", [2, 4, 5, 7])
-@pytest.mark.parametrize("summed", [(2, 4), (9, 11)])  # The second takes several passes.
-def test_long_sums_are_right_for_any_count_of_lanes(lanes, summed):
+@pytest.mark.parametrize("lanes", [3, 4, 5, 6])
+@pytest.mark.parametrize(("summed", "passes"), [((5, 11), 1), ((9, 11), 9)])
+def test_long_sums_are_right_for_any_count_of_lanes(lanes, summed, passes):
     random = np.random.default_rng(0)
-    shapes = [lanes], [lanes, summed[0]], [lanes, *summed], [*summed, 2]
-    tables = [random_table(random, shape) for shape in shapes]
-    families = zip("abce", shapes, tables, ["", "a", "ab", "bc"], strict=True)
-    nodes = [le.Node(n, range(shape[-1]), t, [*parents]) for n, shape, t, parents in families]
-    engine = le.Engine(le.BayesianNetwork(nodes), backend="numba")
-    for state in 0, 1:
-        expected = np.einsum("a,ab,abc,bc->a", *tables[:3], tables[3][..., state])
-        assert_close(engine.joint(["a"], {"e": state}), expected / expected.sum())
+    x, y = random.random([lanes, *summed]), random.random(summed)
+    variables = {name: range(size) for name, size in zip("abc", x.shape, strict=True)}
+    engine = le.Engine(le.MarkovNetwork(variables, [([*"abc"], x), ([*"bc"], y)]), backend="numba")
+    expected = np.einsum("abc,bc->a", x, y)
+    assert_close(engine.joint(["a"]), expected / expected.sum())
     (executor,) = queries(engine)[0].runners[0]._executors.values()
     steps = executor.linked.steps
-    assert ((steps["kind"] == SCALAR) & (steps["terms"] >= LONG_SUM)).any()
+    assert passes in steps["passes"][(steps["kind"] == SCALAR) & (steps["terms"] >= LONG_SUM)]
 
 
 @pytest.fixture
