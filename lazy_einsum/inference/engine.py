@@ -511,8 +511,8 @@ class Engine(Generic[Net]):
     def _lazy(self, question: str) -> Inference:
         if self._classic is not None:
             raise OptionError(
-                f"architecture={self._architecture!r} answers only query and "
-                f"log_probability; {question} needs architecture='lazy'"
+                f"architecture={self._architecture!r} answers only query, impact, log_probability "
+                f"and log_partition; {question} needs architecture='lazy'"
             )
         return self._inference
 

@@ -15,7 +15,6 @@ from lazy_einsum.inference.cache import PlanCache, SharedPlans
 from lazy_einsum.inference.policy import Policy
 from lazy_einsum.model.evidence import impossible
 from lazy_einsum.model.findings import NO_FINDINGS, Findings, by_variable, findings_of
-from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.lowering import Model, lower, replace_nodes
 from lazy_einsum.model.lowering.noisy_max import untied
 from lazy_einsum.model.node import Node
@@ -161,17 +160,7 @@ class WeakReference:
 
 def prepare(net: Model, given: JunctionTree | None, options: Options) -> Inference:
     """A new `Inference` for a model, with no plans yet."""
-    return prepare_lowered(net, *lower(net), given, options)
-
-
-def prepare_lowered(
-    net: Model,
-    network: IndexedNetwork,
-    tables: Tables,
-    given: JunctionTree | None,
-    options: Options,
-) -> Inference:
-    """As `prepare`, for a model that is lowered already."""
+    network, tables = lower(net)
     options = options._replace(costs=(model := options.costs or costs.assumed()))
     backend = Backend(options.backend, limit_in_bytes(options.memory_limit), model)
     cliques = None

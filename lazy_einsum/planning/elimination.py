@@ -12,8 +12,6 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Literal
 
-from lazy_einsum.model.indexed import moral_graph as moral_graph
-
 Adjacency = dict[int, set[int]]
 # A variable, and its neighbours at the moment it is eliminated.
 Bucket = tuple[int, set[int]]

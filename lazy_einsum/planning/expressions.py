@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 from lazy_einsum.planning.program import ALONE, Operation, Sizes, Step
 
@@ -16,7 +17,6 @@ Path = Sequence[Sequence[int]]
 
 # A separate pass to sum a variable out of one operand must save this many multiply-adds.
 _PASS_OVERHEAD = 64
-
 
 _Steps = list[tuple[int, int, Operation]]
 
@@ -84,8 +84,8 @@ def _reduce(
     return len(known) - 1
 
 
-# What makes two steps the same: the registers that they read, and the scope of the result.
-_Key = tuple[int, int, int]
+# A register, and the mask of its variables.
+Held = tuple[int, int]
 
 
 class StepWriter:
@@ -94,7 +94,8 @@ class StepWriter:
     def __init__(self, first: int) -> None:
         self._first = first  # The registers below it hold tables and likelihoods.
         self._steps: list[Step] = []
-        self._written: dict[_Key, int] = {}
+        # By what makes two steps the same: the registers read, and the scope of the result.
+        self._written: dict[tuple[int, int, int], int] = {}
 
     @property
     def registers(self) -> int:
@@ -124,3 +125,31 @@ class StepWriter:
                 flops += step[3].flops
         steps.reverse()
         return steps, flops
+
+    def gradient(self, total: int) -> dict[int, Held | None]:
+        """For each register that `total` depends on, the derivative by it, in more steps.
+
+        This is reverse-mode differentiation, or Darwiche's differential approach. Nothing is
+        divided, so zeros need no care. A derivative is the same all along any axis that it lacks,
+        and None stands for all ones. The steps so far must only collect, reading each result once.
+        """
+        derivatives: dict[int, Held | None] = {total: None}
+        for out, a, b, op in reversed(self.needed([total])[0]):
+            above = derivatives.pop(out)
+            if b == ALONE:
+                derivatives[a] = above
+                continue
+            for (own, scope), other in permutations([(a, op.left), (b, op.right)]):
+                if above is None and not other[1] & ~scope:
+                    derivatives[own] = other
+                else:
+                    factors = [other, above] if above else [other]
+                    derivatives[own] = self.product(factors, scope, op.sizes)
+        return derivatives
+
+    def product(self, factors: Iterable[Held], keep: int, sizes: Sizes) -> Held:
+        """The product of some registers, summed down to `keep`."""
+        # A number is never the right operand of a table.
+        registers, scopes = zip(*sorted(factors, key=lambda held: held[1]), strict=True)
+        expression = follow([range(len(scopes))], scopes, keep, sizes)
+        return self.write(expression, list(registers)), expression.scope

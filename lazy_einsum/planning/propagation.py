@@ -8,8 +8,7 @@ from operator import or_
 from typing import Any, NamedTuple
 
 from lazy_einsum.model.findings import Pattern
-from lazy_einsum.planning.expressions import Expression, StepWriter, follow
-from lazy_einsum.planning.gradient import Held, gradient
+from lazy_einsum.planning.expressions import Expression, Held, StepWriter
 from lazy_einsum.planning.messages import CONSTANTS, JOINED, MAXIMISE, PlannedMessage, Planner
 from lazy_einsum.planning.program import Program, Sizes
 from lazy_einsum.planning.pruning import Factor
@@ -135,15 +134,15 @@ class Propagation:
         return [answers[place][wanted[place].index(mask)] for place, mask in reads]
 
     def differentiate(self) -> dict[int, Held | None]:
-        """The derivatives of the total so far by the tables. See `gradient`."""
+        """The derivatives of the total so far by the tables. See `StepWriter.gradient`."""
         self.multiply_constants()
-        return gradient(self._writer, self._constants[0]) if self._constants else {}
+        return self._writer.gradient(self._constants[0]) if self._constants else {}
 
     def multiply_constants(self) -> None:
         """Leave the total in one register."""
-        if len(constants := self._constants) > 1:
-            expression = follow([range(len(constants))], (0,) * len(constants), 0, Sizes(()))
-            self._constants = [self._writer.write(expression, constants)]
+        if len(self._constants) > 1:
+            total, _ = self._writer.product([(r, 0) for r in self._constants], 0, Sizes(()))
+            self._constants = [total]
 
     def program(self, outputs: Sequence[int] = (), **fields: Any) -> Program:
         """The steps that an output or a constant needs, with more `fields` of a `Program`."""

@@ -52,15 +52,10 @@ class Triangulation:
         self.entries = self._total(self._forest[0])
 
     @classmethod
-    def greedy(cls, scopes: Scopes, sizes: Sequence[int]) -> Triangulation:
-        scopes = list(scopes)
-        return cls(scopes, sizes, [*eliminate(moral_graph(scopes), sizes, "fill")])
-
-    @classmethod
     def within(
         cls, scopes: Scopes, sizes: Sequence[int], most: float, ranks: Sequence[float] = ()
     ) -> Triangulation | None:
-        """As `greedy` or by `ranks`, but None as soon as a clique has more than `most` entries."""
+        """Eliminate greedily or by `ranks`. None as soon as a clique has over `most` entries."""
         graph, buckets = moral_graph(scopes := list(scopes)), []
         ranked = ranks and sorted(graph, key=lambda v: (ranks[v], v))
         for v, near in in_order(graph, ranked) if ranked else eliminate(graph, sizes, "fill"):

@@ -1,3 +1,4 @@
+import math
 import os
 import subprocess
 import sys
@@ -45,7 +46,7 @@ def test_a_longer_search_finds_a_smaller_tree_and_the_same_each_time():
     network, _ = lower(layered(4, 20))
 
     def searched(uses):
-        return Triangulation.greedy(network.families, network.sizes).improve(uses)
+        return Triangulation.within(network.families, network.sizes, math.inf).improve(uses)
 
     short, long = searched(0), searched(5)
     assert long.entries < short.entries
@@ -59,7 +60,9 @@ def test_fresh_starts_leave_a_valley_that_annealing_stays_in():
     if not (folder := os.environ.get("LAZY_EINSUM_COMPETITION")):
         pytest.skip("LAZY_EINSUM_COMPETITION names no folder of problems")
     network = lower(le.MarkovNetwork.load(f"{folder}/linkage_23.uai.gz"))[0]
-    assert Triangulation.greedy(network.families, network.sizes).improve(11).entries < 2**34
+    assert (
+        Triangulation.within(network.families, network.sizes, math.inf).improve(11).entries < 2**34
+    )
 
 
 def test_annealing_mends_a_bad_order():

@@ -120,9 +120,7 @@ class ArcStrengths:
                 except MemoryLimitError as error:
                     need = f"the strengths of the arcs into {network.names[v]!r} need its family"
                     raise MemoryLimitError(f"{need}, but {error}") from None
-                figures[:, [self._places[u, v] for u in free]] = _strengths(table[..., None])[
-                    ..., 0
-                ]
+                figures[:, [[self._places[u, v]] for u in free]] = _strengths(table[..., None])
         return Ranking(_ranked(self._arcs, *figures), "", as_evidence(network, findings))
 
 
