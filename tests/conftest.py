@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import lazy_einsum as le
-from lazy_einsum.run.native.loader.loader import LOADER
+from lazy_einsum.run.loader import LOADER
 
 # Not the user's own cache, but one that outlives the run and is shared by its workers.
 os.environ["LAZY_EINSUM_CACHE"] = os.path.join(

@@ -19,7 +19,7 @@ from lazy_einsum.learning.learner import Learner
 from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.node import Floats
 from lazy_einsum.run.executor import Flags
-from lazy_einsum.run.native.kernels.encoding import BLANK
+from lazy_einsum.run.kernels.encoding import BLANK
 
 # The passes that planning expects, and how far a finding is followed back through blank steps.
 _PASSES, _REACH = 20, 8

@@ -12,7 +12,7 @@ from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.program import Program
 from lazy_einsum.run import executors
 from lazy_einsum.run.executor import Executor, Numbers, UnsupportedError
-from lazy_einsum.run.native.loader.loader import LOADER
+from lazy_einsum.run.loader import LOADER
 
 
 class Backend:

@@ -15,9 +15,9 @@ from lazy_einsum.planning import memory
 from lazy_einsum.planning.program import IMPOSSIBLE, MOST_KEPT, NOTHING, Outcome, Program, Request
 from lazy_einsum.run.backend import Backend
 from lazy_einsum.run.executor import Codes, Numbers, UnderflowError
-from lazy_einsum.run.native.kernels.encoding import PAUSED
+from lazy_einsum.run.kernels.encoding import PAUSED
+from lazy_einsum.run.loader import LOADER
 from lazy_einsum.run.native.linked import MOST_ENTRIES, MOST_LABELS
-from lazy_einsum.run.native.loader.loader import LOADER
 from lazy_einsum.run.native.pruned import Pruner, SymbolicProgram
 from lazy_einsum.run.runner import Runner, scale_likelihoods
 from lazy_einsum.run.underflow import EXACT, underflowing

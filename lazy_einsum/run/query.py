@@ -20,7 +20,7 @@ from lazy_einsum.planning import memory
 from lazy_einsum.planning.program import IMPOSSIBLE, Outcome, Program
 from lazy_einsum.run.backend import Backend
 from lazy_einsum.run.executor import BATCH_BYTES, Codes, Flags
-from lazy_einsum.run.native.kernels.encoding import CASES
+from lazy_einsum.run.kernels.encoding import CASES
 from lazy_einsum.run.runner import Runner
 from lazy_einsum.run.underflow import tie_width, underflowing
 

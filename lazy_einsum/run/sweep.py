@@ -29,9 +29,9 @@ from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import Program
 from lazy_einsum.run.backend import Backend
 from lazy_einsum.run.executor import Codes, Numbers, UnsupportedError
-from lazy_einsum.run.native.kernels.encoding import BLANK, ECHO, MOVE, OUTPUT, WEIGHING, WIDTH
+from lazy_einsum.run.kernels.encoding import BLANK, ECHO, MOVE, OUTPUT, WEIGHING, WIDTH
+from lazy_einsum.run.loader import LOADER
 from lazy_einsum.run.native.linked import LinkedProgram
-from lazy_einsum.run.native.loader.loader import LOADER
 from lazy_einsum.run.runner import Runner
 from lazy_einsum.run.underflow import EXACT, logarithm, underflowing
 

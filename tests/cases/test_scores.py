@@ -128,7 +128,7 @@ def test_only_a_large_table_moves_to_numba():
     pytest.importorskip("numba")
     program = """
 import lazy_einsum as le
-from lazy_einsum.run.native.loader.loader import LOADER
+from lazy_einsum.run.loader import LOADER
 engine, rows = le.Engine(le.example("asia")), {"smoke": ["yes", "no"], "dysp": ["no", None]}
 engine.query_batch(rows)
 assert LOADER.library is None

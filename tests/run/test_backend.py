@@ -16,8 +16,7 @@ import llvmlite
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.run.native.loader import background, library, sources, store
-from lazy_einsum.run.native.loader.loader import LOADER, KernelLoader
+from lazy_einsum.run.loader import LOADER, KernelLoader, background, library, sources, store
 from tests.networks import chain
 
 PACKAGE = Path(le.__file__).parent
@@ -26,7 +25,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and permission
 START = """
 import os, sys, time
 import lazy_einsum as le
-from lazy_einsum.run.native.loader.loader import LOADER
+from lazy_einsum.run.loader import LOADER
 
 def ask(**options):
     engine = le.Engine(le.example("asia"), **options)
@@ -118,7 +117,7 @@ def compiler(image, tmp_path, monkeypatch):
     def install(line="pass", slow=False):
         stand_in = f"""
 import pathlib
-from lazy_einsum.run.native.loader import background
+from lazy_einsum.run.loader import background
 here = pathlib.Path({str(tmp_path)!r})
 def compile_here():
     {line}
@@ -239,7 +238,7 @@ ask()
 @posix
 def test_a_child_forked_while_compiling_gets_the_loop_too(cache, compiler, tmp_path):
     script = f"""{compiler(HELD)}
-from lazy_einsum.run.native.loader import background
+from lazy_einsum.run.loader import background
 LOADER.missed_savings = LOADER.missed_runs = 1000
 ask()
 background.start = None
@@ -305,9 +304,9 @@ def test_a_release_that_changes_one_source_does_not_use_the_old_loop(warm, tmp_p
     shutil.copytree(PACKAGE, copy)
     script = """
 import pathlib
-from lazy_einsum.run.native.loader import background, sources, store
+from lazy_einsum.run.loader import background, sources, store
 print(store.StoredLoop(store.default_folder()).read() is not None)
-for name in "native/kernels/encoding.py", "native/kernels/steps.py", "underflow.py":
+for name in "kernels/encoding.py", "kernels/steps.py", "underflow.py":
     before = sources.digest()
     with open(pathlib.Path(le.__file__).parent / "run" / name, "a") as file:
         file.write("#")
@@ -325,12 +324,16 @@ except RuntimeError as error:
 
 
 def test_the_compiled_side_imports_only_what_the_digest_covers():
-    for path in (PACKAGE / "run" / "native" / "kernels").glob("*.py"):
+    for path in (PACKAGE / "run" / "kernels").glob("*.py"):
         tree = ast.parse(path.read_text("utf-8"))
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("lazy_einsum"):
                 assert node.module.startswith(
-                    ("lazy_einsum.run.native", "lazy_einsum.run.underflow")
+                    (
+                        "lazy_einsum.run.kernels",
+                        "lazy_einsum.run.loader",
+                        "lazy_einsum.run.underflow",
+                    )
                 )
 
 
@@ -407,8 +410,8 @@ except le.OptionError as error:
 def test_auto_still_answers_where_numba_is_missing(cache, monkeypatch):
     monkeypatch.setitem(sys.modules, "numba", None)
     assert "Numba is not installed" in only_warning(ask_until_settled)
-    monkeypatch.delitem(sys.modules, "lazy_einsum.run.native.kernels.build", raising=False)
-    monkeypatch.delattr("lazy_einsum.run.native.kernels.build", raising=False)
+    monkeypatch.delitem(sys.modules, "lazy_einsum.run.kernels.build", raising=False)
+    monkeypatch.delattr("lazy_einsum.run.kernels.build", raising=False)
     with pytest.raises(le.OptionError, match="Numba fails to load"):
         ask(backend="numba")
 

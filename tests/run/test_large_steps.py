@@ -15,7 +15,7 @@ import lazy_einsum as le
 from lazy_einsum._util import progress
 from lazy_einsum.planning.costs import DEFAULT, assuming
 from lazy_einsum.planning.program import Operation, Sizes, labels_of
-from lazy_einsum.run.numpy.contractions import contract_logarithms, contraction
+from lazy_einsum.run.contractions import contract_logarithms, contraction
 from tests.costs import SLICED
 from tests.enumeration import Enumeration, assert_agrees, assert_close
 from tests.networks import grid, naive_bayes, sampled_evidence

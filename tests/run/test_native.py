@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.run.native.kernels.encoding import BLAS, DOTTED, LONG_SUM, REGISTER, STEP
-from lazy_einsum.run.native.loader.loader import LOADER
+from lazy_einsum.run.kernels.encoding import BLAS, DOTTED, LONG_SUM, REGISTER, STEP
+from lazy_einsum.run.loader import LOADER
 from tests.enumeration import assert_close
 from tests.networks import grid
 from tests.plans import queries

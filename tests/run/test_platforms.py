@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.run.native.loader import library, store, symbols
+from lazy_einsum.run.loader import library, store, symbols
 
 ROOT = Path(__file__).parents[2]
 
@@ -57,7 +57,7 @@ def test_the_symbols_that_an_object_file_needs(triple):
 BUSY = """
 import sys, warnings
 import lazy_einsum as le
-from lazy_einsum.run.native.loader.loader import LOADER
+from lazy_einsum.run.loader import LOADER
 warnings.showwarning = lambda message, *_: print("warning:", message)
 sys.addaudithook(lambda event, _: event == "subprocess.Popen" and print("started a compiler"))
 {prelude}
@@ -119,7 +119,7 @@ def test_a_loop_that_cannot_be_compiled_is_tried_only_once(image, tmp_path):
 import lazy_einsum as le, numba
 def compile(*_):
     raise numba.TypingError("no such loop")
-from lazy_einsum.run.native.kernels import loop
+from lazy_einsum.run.kernels import loop
 loop.advance.compile = loop.trace_maximum.compile = compile
 try:
     le.Engine(le.example("asia"), backend="numba")

@@ -8,9 +8,9 @@ from lazy_einsum.model.findings import NO_FINDINGS, Pattern
 from lazy_einsum.model.indexed import Lowered, index
 from lazy_einsum.planning.costs import DEFAULT
 from lazy_einsum.planning.program import Labelling, Operation, Program, Sizes
-from lazy_einsum.run.native.kernels import encoding as enc
+from lazy_einsum.run.kernels import encoding as enc
+from lazy_einsum.run.loader import LOADER
 from lazy_einsum.run.native.linked import LinkedProgram
-from lazy_einsum.run.native.loader.loader import LOADER
 from lazy_einsum.run.native.workspace import Workspace
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lazy_einsum.model.node import Floats
-from lazy_einsum.run.numpy.contractions import equation
+from lazy_einsum.run.contractions import equation
 from lazy_einsum.run.underflow import logarithm
 
 

@@ -26,9 +26,9 @@ from lazy_einsum.planning.propagation import Propagation
 from lazy_einsum.planning.pruning import ancestral_set
 from lazy_einsum.planning.question import Question
 from lazy_einsum.run.executors.numpy import NumpyExecutor
-from lazy_einsum.run.numpy.tracing import StateNumbers, draw, trace_samples
 from lazy_einsum.run.query import slices, watching
 from lazy_einsum.run.runner import scale_likelihoods
+from lazy_einsum.run.tracing import StateNumbers, draw, trace_samples
 from lazy_einsum.run.underflow import underflowing
 
 _MOST_ENTRIES = 2**22

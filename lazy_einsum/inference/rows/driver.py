@@ -22,7 +22,7 @@ from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import Outcome
 from lazy_einsum.planning.question import Question
 from lazy_einsum.run.general import GeneralQuery
-from lazy_einsum.run.native.kernels.encoding import CASES
+from lazy_einsum.run.kernels.encoding import CASES
 from lazy_einsum.run.query import CompiledQuery
 from lazy_einsum.run.underflow import underflowing
 

@@ -21,7 +21,7 @@ from lazy_einsum.inference.rows.driver import RowDriver
 from lazy_einsum.model.evidence import impossible
 from lazy_einsum.model.indexed import Names
 from lazy_einsum.model.node import Floats
-from lazy_einsum.run.numpy.tracing import draw
+from lazy_einsum.run.tracing import draw
 
 ERRORS = "raise", "coerce"
 

@@ -20,7 +20,7 @@ from lazy_einsum.model.findings import NO_FINDINGS, Findings, Pattern, with_stat
 from lazy_einsum.model.indexed import Names
 from lazy_einsum.model.node import Floats
 from lazy_einsum.planning.program import NOTHING
-from lazy_einsum.run.native.kernels.encoding import BLANK, WIDTH
+from lazy_einsum.run.kernels.encoding import BLANK, WIDTH
 from lazy_einsum.run.sweep import Sweep, Tape, packed, unpacked
 from lazy_einsum.run.underflow import underflowing
 

@@ -18,7 +18,7 @@ from lazy_einsum.model.evidence import impossible
 from lazy_einsum.model.node import Floats
 from lazy_einsum.planning.memory import ENTRY, in_units
 from lazy_einsum.planning.program import NOTHING
-from lazy_einsum.run.native.kernels.encoding import WIDTH
+from lazy_einsum.run.kernels.encoding import WIDTH
 from lazy_einsum.run.sweep import Longs, Sweep, Tape, packed
 from lazy_einsum.run.underflow import underflowing
 

@@ -20,7 +20,7 @@ from lazy_einsum.inference.sequences.stages import Timeline
 from lazy_einsum.model.findings import Findings
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.node import Floats
-from lazy_einsum.run.native.kernels.encoding import BLANK
+from lazy_einsum.run.kernels.encoding import BLANK
 from lazy_einsum.run.sweep import Longs
 
 ONES = 2 * -2  # the cell of the first likelihood, which says no more than a blank one

@@ -18,7 +18,7 @@ from lazy_einsum.inference.sequences.recording import Recording
 from lazy_einsum.inference.sequences.stages import Timeline
 from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.indexed import Names
-from lazy_einsum.run.native.kernels.encoding import BLANK
+from lazy_einsum.run.kernels.encoding import BLANK
 from lazy_einsum.run.sweep import Longs
 
 

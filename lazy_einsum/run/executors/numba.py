@@ -10,8 +10,8 @@ from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.program import Outcome, Program
 from lazy_einsum.run.executor import Codes, Executor, Flags, Numbers, UnderflowError
+from lazy_einsum.run.loader import LOADER
 from lazy_einsum.run.native.linked import LinkedProgram
-from lazy_einsum.run.native.loader.loader import LOADER
 from lazy_einsum.run.native.workspace import Workspace
 
 

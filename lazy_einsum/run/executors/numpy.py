@@ -18,14 +18,14 @@ from lazy_einsum.model.node import Floats
 from lazy_einsum.model.parameters import Tables, least_entry
 from lazy_einsum.planning import memory
 from lazy_einsum.planning.program import IMPOSSIBLE, NOTHING, Outcome
-from lazy_einsum.run.executor import BATCH_BYTES, Codes, Executor, Flags, UnderflowError, too_small
-from lazy_einsum.run.numpy.contractions import (
+from lazy_einsum.run.contractions import (
     Contractor,
     contract_logarithms,
     contraction,
     divisor,
 )
-from lazy_einsum.run.numpy.tracing import trace_maximum
+from lazy_einsum.run.executor import BATCH_BYTES, Codes, Executor, Flags, UnderflowError, too_small
+from lazy_einsum.run.tracing import trace_maximum
 from lazy_einsum.run.underflow import EXACT, TRUSTED, WATCHED, logarithm, underflowing
 
 

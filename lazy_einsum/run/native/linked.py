@@ -13,9 +13,9 @@ from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import Program
 from lazy_einsum.run.executor import Numbers, UnsupportedError
-from lazy_einsum.run.native.kernels import encoding as enc
-from lazy_einsum.run.native.kernels.encoding import AXIS, BLAS, CASES, READ, REGISTER, STEP, WIDTH
-from lazy_einsum.run.native.loader.library import Library
+from lazy_einsum.run.kernels import encoding as enc
+from lazy_einsum.run.kernels.encoding import AXIS, BLAS, CASES, READ, REGISTER, STEP, WIDTH
+from lazy_einsum.run.loader.library import Library
 
 # Scopes are 64-bit integers and offsets 32-bit ones. Programs beyond that are left to NumPy.
 MOST_LABELS = 62

@@ -14,10 +14,10 @@ from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import NOTHING, Program, Request, RequestKind
 from lazy_einsum.run.executor import Codes
-from lazy_einsum.run.native.kernels import encoding as enc
-from lazy_einsum.run.native.kernels.encoding import PAUSED, WIDTH
+from lazy_einsum.run.kernels import encoding as enc
+from lazy_einsum.run.kernels.encoding import PAUSED, WIDTH
+from lazy_einsum.run.loader.library import Library
 from lazy_einsum.run.native.linked import MOST_ENTRIES, axes_of
-from lazy_einsum.run.native.loader.library import Library
 from lazy_einsum.run.native.workspace import address_of, packed
 
 # The arguments of `run_pruned` that change between calls, by their places.

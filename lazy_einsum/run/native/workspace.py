@@ -17,10 +17,10 @@ from lazy_einsum.model.node import Floats
 from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import NOTHING, Outcome
+from lazy_einsum.run.contractions import contraction
 from lazy_einsum.run.executor import Codes, UnderflowError, too_small
-from lazy_einsum.run.native.kernels.encoding import BLAS, CASES, PAUSED, TOO_WIDE, WIDTH
+from lazy_einsum.run.kernels.encoding import BLAS, CASES, PAUSED, TOO_WIDE, WIDTH
 from lazy_einsum.run.native.linked import LinkedProgram
-from lazy_einsum.run.numpy.contractions import contraction
 from lazy_einsum.run.underflow import underflowing
 
 _PADDING = bytes(ENTRY * WIDTH)  # The loop may read so far past the end of a table.

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 from lazy_einsum._util.caches import cached
 from lazy_einsum._util.errors import MissingPackageError
-from lazy_einsum.run.native.loader.library import Library, RefusedError
+from lazy_einsum.run.loader.library import Library, RefusedError
 
 if TYPE_CHECKING:
-    from lazy_einsum.run.native.loader.store import StoredLoop
+    from lazy_einsum.run.loader.store import StoredLoop
 
 _SECONDS_BETWEEN_LOOKS = 0.05
 _ADVICE = "Answers are the same. See docs/compiling.md in lazy-einsum's manual."
@@ -60,7 +60,7 @@ class KernelLoader:
 
     def wait(self) -> None:
         """Load the loop, compiling it in this process if no other is at it. Raises if it cannot."""
-        from lazy_einsum.run.native.loader.background import compile_here
+        from lazy_einsum.run.loader.background import compile_here
 
         with self._lock, ExitStack() as held:
             problem = None
@@ -90,12 +90,12 @@ class KernelLoader:
 
     @cached
     def _entry(self) -> StoredLoop:
-        from lazy_einsum.run.native.loader import store
+        from lazy_einsum.run.loader import store
 
         return store.StoredLoop(store.default_folder())
 
     def _load(self) -> bool:
-        from lazy_einsum.run.native.loader.store import DamagedError
+        from lazy_einsum.run.loader.store import DamagedError
 
         try:
             if self.library is None and (image := self._entry.read()) is not None:
@@ -105,7 +105,7 @@ class KernelLoader:
         return self.library is not None
 
     def _start_compiler(self) -> None:
-        from lazy_einsum.run.native.loader import background
+        from lazy_einsum.run.loader import background
 
         reason = self._entry.last_logged()  # Windows loses it in taking the lock.
         if (log := self._entry.lock()) is None:
@@ -132,7 +132,7 @@ class KernelLoader:
 
 
 def _loaded(image: bytes) -> Library:
-    from lazy_einsum.run.native.loader.selftest import checked
+    from lazy_einsum.run.loader.selftest import checked
 
     return checked(Library(image))
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from lazy_einsum.run.native.kernels.encoding import OBSERVED
-from lazy_einsum.run.native.kernels.intrinsics import doubles, entries, inner
-from lazy_einsum.run.native.kernels.steps import first_term, tables_of
+from lazy_einsum.run.kernels.encoding import OBSERVED
+from lazy_einsum.run.kernels.intrinsics import doubles, entries, inner
+from lazy_einsum.run.kernels.steps import first_term, tables_of
 
 
 @inner

@@ -10,9 +10,9 @@ import threading
 from pathlib import Path
 from typing import BinaryIO
 
-from lazy_einsum.run.native.loader import sources
-from lazy_einsum.run.native.loader.library import REFUSAL
-from lazy_einsum.run.native.loader.store import StoredLoop
+from lazy_einsum.run.loader import sources
+from lazy_einsum.run.loader.library import REFUSAL
+from lazy_einsum.run.loader.store import StoredLoop
 
 # It forks at once and the first process ends, so that the host has no child to wait for. (A host
 # that is a container's process 1 would adopt the orphan, so there a thread waits.) Then it takes
@@ -22,7 +22,7 @@ import os, sys
 if hasattr(os, "fork") and os.getppid() != 1 and os.fork():
     os._exit(0)
 folder, key, *sys.path[:] = sys.argv[1:]
-from lazy_einsum.run.native.loader.background import main
+from lazy_einsum.run.loader.background import main
 main(folder, key)
 """
 # Low, but not so low that it never ends beside a busy host on one core.
@@ -43,7 +43,7 @@ def start(entry: StoredLoop, log: BinaryIO) -> None:
     log.write(b"the compiler stopped without a result\n")  # A full disk shows here.
     paths = [os.path.abspath(path) for path in sys.path if isinstance(path, str)]
     # The package may have been found through a working directory that has changed since.
-    if (home := str(Path(__file__).parents[4])) not in paths:
+    if (home := str(Path(__file__).parents[3])) not in paths:
         paths.append(home)
     flags = 0
     if sys.platform == "win32":
@@ -84,7 +84,7 @@ def main(folder: str, key: str) -> None:
 
 def compile_here() -> bytes:
     """Import Numba into this process, and make the image."""
-    from lazy_einsum.run.native.kernels import build
+    from lazy_einsum.run.kernels import build
 
     if sources.digest() != sources.IMPORTED:
         raise RuntimeError("lazy-einsum has changed since the program started")

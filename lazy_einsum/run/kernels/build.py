@@ -10,10 +10,10 @@ import numba
 from llvmlite import ir
 from numba import types
 
-from lazy_einsum.run.native.kernels import encoding
-from lazy_einsum.run.native.kernels.intrinsics import EXPORTED
-from lazy_einsum.run.native.loader.library import PREFIX, target_machine
-from lazy_einsum.run.native.loader.sources import KERNELS
+from lazy_einsum.run.kernels import encoding
+from lazy_einsum.run.kernels.intrinsics import EXPORTED
+from lazy_einsum.run.loader.library import PREFIX, target_machine
+from lazy_einsum.run.loader.sources import KERNELS
 
 # Errors that every attempt with the same packages and processor would meet.
 REFUSALS = numba.core.errors.NumbaError

@@ -13,8 +13,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from lazy_einsum.run.native.kernels import encoding as enc
-from lazy_einsum.run.native.kernels.encoding import (
+from lazy_einsum.run.kernels import encoding as enc
+from lazy_einsum.run.kernels.encoding import (
     DERIVATIVES,
     FAMILIES,
     FORCED,
@@ -26,10 +26,10 @@ from lazy_einsum.run.native.kernels.encoding import (
     SOFT,
     WIDTH,
 )
-from lazy_einsum.run.native.kernels.intrinsics import entries, exported, inner
-from lazy_einsum.run.native.kernels.linking import allocate, link, write_offsets
-from lazy_einsum.run.native.kernels.loop import advance, trace_maximum
-from lazy_einsum.run.native.kernels.sampling import draw_cases
+from lazy_einsum.run.kernels.intrinsics import entries, exported, inner
+from lazy_einsum.run.kernels.linking import allocate, link, write_offsets
+from lazy_einsum.run.kernels.loop import advance, trace_maximum
+from lazy_einsum.run.kernels.sampling import draw_cases
 
 _ENDLESS = 1 << 62
 _QUICK = 128  # multiply-adds, up to which the best loops would not repay choosing them

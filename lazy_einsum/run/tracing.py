@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lazy_einsum.model.node import Floats
 from lazy_einsum.planning.program import Program, labels_of
-from lazy_einsum.run.numpy.contractions import spread
+from lazy_einsum.run.contractions import spread
 from lazy_einsum.run.underflow import TIE
 
 StateNumbers = NDArray[np.intp]

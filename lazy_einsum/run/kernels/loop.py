@@ -9,8 +9,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from lazy_einsum.run.native.kernels import encoding as enc
-from lazy_einsum.run.native.kernels.intrinsics import (
+from lazy_einsum.run.kernels import encoding as enc
+from lazy_einsum.run.kernels.intrinsics import (
     Ptr,
     apart,
     doubles,
@@ -20,7 +20,7 @@ from lazy_einsum.run.native.kernels.intrinsics import (
     inner,
     no_unroll,
 )
-from lazy_einsum.run.native.kernels.steps import (
+from lazy_einsum.run.kernels.steps import (
     first_term,
     least_entry,
     log_step,

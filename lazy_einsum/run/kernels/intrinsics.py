@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from lazy_einsum.run.native.kernels.encoding import WIDTH
+from lazy_einsum.run.kernels.encoding import WIDTH
 
 F = TypeVar("F", bound=Callable[..., Any])
 Ptr = Any  # a pointer, to numbers or to offsets

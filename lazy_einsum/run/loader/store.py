@@ -20,7 +20,7 @@ import numpy as np
 
 from lazy_einsum._util.caches import cached
 from lazy_einsum._util.errors import MissingPackageError
-from lazy_einsum.run.native.loader import library, sources
+from lazy_einsum.run.loader import library, sources
 
 # Enough for the environments and kinds of processor that share one home folder.
 KEPT = 16

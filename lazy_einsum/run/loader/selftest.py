@@ -11,8 +11,8 @@ from lazy_einsum.model.findings import NO_FINDINGS, Pattern
 from lazy_einsum.model.indexed import Lowered, index
 from lazy_einsum.planning.costs import DEFAULT
 from lazy_einsum.planning.program import ALONE, Labelling, Operation, Program, Sizes
+from lazy_einsum.run.loader.library import Library, RefusedError
 from lazy_einsum.run.native.linked import LinkedProgram
-from lazy_einsum.run.native.loader.library import Library, RefusedError
 from lazy_einsum.run.native.workspace import Workspace
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from lazy_einsum.run.native.kernels import encoding as enc
-from lazy_einsum.run.native.kernels.encoding import CASES, WIDTH
-from lazy_einsum.run.native.kernels.intrinsics import (
+from lazy_einsum.run.kernels import encoding as enc
+from lazy_einsum.run.kernels.encoding import CASES, WIDTH
+from lazy_einsum.run.kernels.intrinsics import (
     Ptr,
     doubles,
     entries,
@@ -19,7 +19,7 @@ from lazy_einsum.run.native.kernels.intrinsics import (
     store,
     sum_of,
 )
-from lazy_einsum.run.native.kernels.loop import read_outputs, run_steps, spread_staleness
+from lazy_einsum.run.kernels.loop import read_outputs, run_steps, spread_staleness
 from lazy_einsum.run.underflow import EXACT, TRUSTED
 
 

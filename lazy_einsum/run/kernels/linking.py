@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from lazy_einsum.run.native.kernels import encoding as enc
-from lazy_einsum.run.native.kernels.encoding import BLOCKS, LANES, PASSES, ROWS, TERMS, WIDTH
-from lazy_einsum.run.native.kernels.intrinsics import (
+from lazy_einsum.run.kernels import encoding as enc
+from lazy_einsum.run.kernels.encoding import BLOCKS, LANES, PASSES, ROWS, TERMS, WIDTH
+from lazy_einsum.run.kernels.intrinsics import (
     entries,
     exported,
     highest_bit,

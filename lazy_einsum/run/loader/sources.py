@@ -5,10 +5,10 @@ from __future__ import annotations
 import hashlib
 import pkgutil
 
-from lazy_einsum.run.native import kernels
+from lazy_einsum.run import kernels
 
 KERNELS = sorted(module.name for module in pkgutil.iter_modules(kernels.__path__))
-FILES = "underflow", "native/loader/library", *(f"native/kernels/{name}" for name in KERNELS)
+FILES = "underflow", "loader/library", *(f"kernels/{name}" for name in KERNELS)
 
 
 def digest() -> str | None:

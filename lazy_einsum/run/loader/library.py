@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from lazy_einsum.run.native.kernels import encoding
+from lazy_einsum.run.kernels import encoding
 
 PREFIX = "lazy_einsum_"
 REFUSAL = b"refused: "
@@ -63,7 +63,7 @@ class Library:
     def __init__(self, image: bytes) -> None:
         import llvmlite.binding as llvm
 
-        from lazy_einsum.run.native.loader import symbols
+        from lazy_einsum.run.loader import symbols
 
         if image.startswith(REFUSAL):
             raise RefusedError(image.removeprefix(REFUSAL).decode())

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from lazy_einsum.run.native.kernels.encoding import (
+from lazy_einsum.run.kernels.encoding import (
     BROADCAST,
     DOTTED,
     MAXIMA,
@@ -18,7 +18,7 @@ from lazy_einsum.run.native.kernels.encoding import (
     SCALAR,
     WIDTH,
 )
-from lazy_einsum.run.native.kernels.intrinsics import (
+from lazy_einsum.run.kernels.intrinsics import (
     Ptr,
     apart,
     doubles,

@@ -1,1 +1,0 @@
-"""One step on NumPy, rescaling its result, and walking a finished run backwards."""
