@@ -113,8 +113,9 @@ def choosing_the_prior(
             for prior in (None, 1)
         ]) - _loss(net, held)  # fmt: skip
         shares[name] = losses[0] / losses[1]
-    shares["**geometric mean**"] = [*map(geometric_mean, zip(*shares.values(), strict=True))]
-    rows = [[name, *(f"{share:.2f}" for share in own)] for name, own in shares.items()]
+    by_size = [*zip(*shares.values(), strict=True)]
+    summaries = {"geometric mean": geometric_mean, "the worst network": max}
+    rows = [[label, *(f"{of(own):.2f}" for own in by_size)] for label, of in summaries.items()]
     return table(["rows", *(f"{size:,}" for size in sizes)], rows)
 
 

@@ -282,8 +282,9 @@ def k_best(run: Run, counts: tuple[int, ...] = (10, 100, 1_000, 4_000)) -> str:
     for name in run.networks(among=("alarm", "hepar2", "win95pts")):
         engine = le.Engine(bnlearn(name))
         case = cases.patterns(engine.net, 1, 1, run.seed)[0][0]
-        engine.k_best(2, case)
-        each = [cases.seconds(partial(engine.k_best, k, case)) / k for k in counts]
+        # One call may meet a full pass of the cycle collector, over all that the peers have loaded.
+        calls = {k: partial(engine.k_best, k, case) for k in counts}
+        each = [min(cases.seconds(call) for _ in range(3)) / k for k, call in calls.items()]
         rows.append([name, *map(ms, each)])
     return table(["ms for each explanation", *(f"k = {k:,}" for k in counts)], rows)
 
