@@ -36,9 +36,9 @@ def page() -> str:
     things.sort(key=lambda thing: thing.__name__.lower())
     groups = {title: [thing for thing in things if _section(thing) == title] for title in SECTIONS}
     index = [f"- **{title}:** {', '.join(map(_link, group))}" for title, group in groups.items()]
-    parts = [OPENING, "\n".join(index)]
+    parts, described = [OPENING, "\n".join(index)], {}
     for title, group in groups.items():
-        parts += [f"## {title}", *(part for thing in group for part in _entry(thing))]
+        parts += [f"## {title}", *(part for thing in group for part in _entry(thing, described))]
     return "\n\n".join(parts) + "\n"
 
 
@@ -60,7 +60,8 @@ def _heading(thing: Any) -> str:
     return f"{'class' if inspect.isclass(thing) else 'function'} {thing.__name__}"
 
 
-def _entry(thing: Any) -> Iterator[str]:
+def _entry(thing: Any, described: dict[Any, type]) -> Iterator[str]:
+    """Its paragraphs. A method that classes share is `described` under the first of them."""
     name, section = thing.__name__, _section(thing)
     yield f"### {_heading(thing)}"
     if section in (MODELS, QUESTIONS):
@@ -75,9 +76,15 @@ def _entry(thing: Any) -> Iterator[str]:
         yield f"Attributes: {', '.join(f'`{name}.{field}`' for field in fields)}."
     if properties := {key: _prose(m) for key, m in members.items() if isinstance(m, property)}:
         yield "\n".join(f"- `{name}.{k}`: {' '.join(v.split())}" for k, v in properties.items())
-    for key, member in members.items():
-        if inspect.isfunction(member):
-            yield from (f"#### `{name}.{key}{_arguments(member)}`", _prose(member))
+    methods = {key: member for key, member in members.items() if inspect.isfunction(member)}
+    owners = {key: described.setdefault(method, thing) for key, method in methods.items()}
+    for owner in dict.fromkeys(owners.values()):
+        if owner is not thing:
+            shared = ", ".join(f"`{name}.{key}`" for key in methods if owners[key] is owner)
+            yield f"As for {_link(owner)}: {shared}."
+    for key, method in methods.items():
+        if owners[key] is thing:
+            yield from (f"#### `{name}.{key}{_arguments(method)}`", _prose(method))
 
 
 def _members(kind: type) -> dict[str, Any]:
