@@ -38,7 +38,7 @@ _LATE = {
     "bootstrap": "learning.ensemble",
     "compare": "model.comparison",
     "draw": "views.figure",
-    "example": "formats.examples",
+    "example": "formats",
     "explore": "views.explorer",
     "fit": "learning",
     "learn": "learning.structure",
@@ -53,8 +53,7 @@ _LATE = {
 
 if TYPE_CHECKING:
     from lazy_einsum.cases import read_cases
-    from lazy_einsum.formats import load
-    from lazy_einsum.formats.examples import example
+    from lazy_einsum.formats import example, load
     from lazy_einsum.inference.decisions import solve, value_of_information
     from lazy_einsum.inference.results.batch import BatchResult
     from lazy_einsum.inference.results.fit import Fit

@@ -15,7 +15,6 @@ from lazy_einsum import formats
 from lazy_einsum._util import files
 from lazy_einsum._util.errors import EvidenceError, FormatError, OptionError, listing
 from lazy_einsum.cases import CaseFile, read_cases
-from lazy_einsum.formats import examples
 from lazy_einsum.formats.uai import read_evidence
 from lazy_einsum.model.diagram import InfluenceDiagram
 from lazy_einsum.model.evidence import do
@@ -60,7 +59,7 @@ def names(text: str) -> list[str]:
     return next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
 
 
-EXAMPLES = [*examples.names(), *examples.diagrams()]
+EXAMPLES = list(formats.examples())
 ENCODING = option("--encoding NAME", "that of text which is not UTF-8, such as gbk or cp1251")
 NETWORK = (
     option("network MODEL", f"a file, or an example: {', '.join(EXAMPLES)}"),
@@ -110,7 +109,7 @@ def loaded(args: Args, load: Callable[..., Any]) -> Any:
     if path in EXAMPLES and not os.path.isfile(path):
         if args.steps is not None:
             raise OptionError(f"--steps is for a dynamic network, and {path!r} is not one")
-        return examples.example(path)
+        return formats.example(path)
     try:
         return load(path, normalize=args.normalize, encoding=_encoding(args), steps=args.steps)
     except FileNotFoundError:

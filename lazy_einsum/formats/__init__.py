@@ -8,8 +8,9 @@ model to the format, with `names` for its identifiers, and the same module makes
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import Any, Literal, overload
 
+from lazy_einsum._util.errors import OptionError, listing
 from lazy_einsum.formats import registry
 from lazy_einsum.formats.registry import Format
 from lazy_einsum.formats.source import Source
@@ -84,6 +85,42 @@ def load_any(path: _Path, **options: Any) -> Any:
     if chosen.name == "uai" and chosen.module().is_markov(source):
         return chosen.module().read_markov(source)
     return chosen.module().read(source)
+
+
+@overload
+def example(name: Literal["orchard"]) -> InfluenceDiagram: ...  # type: ignore[overload-overlap]
+@overload
+def example(name: str) -> BayesianNetwork: ...
+def example(name: str) -> BayesianNetwork | InfluenceDiagram:
+    """Load a model that comes with the library. Any other name is an `OptionError`.
+
+    The Bayesian networks are `"asia"`, `"espresso"`, `"sprinkler"`, `"figure4"` and `"figure15"`.
+    `"orchard"` is an `InfluenceDiagram`.
+
+    >>> import lazy_einsum as le
+    >>> le.example("asia")
+    <BayesianNetwork 'asia': 8 nodes, 8 arcs>
+    """
+    files = examples()
+    if name not in list(files):
+        raise OptionError(f"unknown example {name!r}; the examples are {listing(files)}")
+    model: BayesianNetwork | InfluenceDiagram = load_any(files[name])
+    return model
+
+
+def examples() -> dict[str, str]:
+    """The file of each example, with the Bayesian networks before the diagrams."""
+    # pathlib takes longer to import than an example takes to read.
+    package = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
+    # A wheel has `data` inside the package, and a checkout has it beside the package.
+    if not os.path.isdir(folder := os.path.join(package, "data")):
+        folder = os.path.join(os.path.dirname(package), "data")
+    return {
+        file.removesuffix(extension): os.path.join(folder, file)
+        for extension in (".bif", ".xdsl")
+        for file in sorted(os.listdir(folder))
+        if file.endswith(extension)
+    }
 
 
 def _opened(

@@ -125,7 +125,7 @@ class DynamicNetwork(Viewable):
     @staticmethod
     def from_pgmpy(model: Any, *, normalize: bool = False) -> DynamicNetwork:
         """Copy a `pgmpy.models.DynamicBayesianNetwork`, as `BayesianNetwork.from_pgmpy` would."""
-        from lazy_einsum.formats.objects.pgmpy import dynamic_from_pgmpy
+        from lazy_einsum.formats.objects import dynamic_from_pgmpy
 
         return dynamic_from_pgmpy(model, normalize)
 

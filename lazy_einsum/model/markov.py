@@ -104,7 +104,7 @@ class MarkovNetwork(Collection[str], Viewable):
 
         Factors that disagree about a variable's states are a `ModelError`.
         """
-        from lazy_einsum.formats.objects.pgmpy import markov_from_pgmpy
+        from lazy_einsum.formats.objects import markov_from_pgmpy
 
         return markov_from_pgmpy(model)
 
@@ -114,7 +114,7 @@ class MarkovNetwork(Collection[str], Viewable):
 
         Any other object is a `ModelError`.
         """
-        from lazy_einsum.formats.objects.pyagrum import markov_from_pyagrum
+        from lazy_einsum.formats.objects import markov_from_pyagrum
 
         return markov_from_pyagrum(field)
 

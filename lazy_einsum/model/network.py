@@ -101,7 +101,7 @@ class BayesianNetwork(EditableGraph[Node]):
 
         A `NoisyMax` becomes its table, and is a `MemoryLimitError` if that cannot be made.
         """
-        from lazy_einsum.formats.objects.pgmpy import to_pgmpy
+        from lazy_einsum.formats.objects import to_pgmpy
 
         return to_pgmpy(self)
 
@@ -110,7 +110,7 @@ class BayesianNetwork(EditableGraph[Node]):
 
         A `NoisyMax` becomes its table, and is a `MemoryLimitError` if that cannot be made.
         """
-        from lazy_einsum.formats.objects.pyagrum import to_pyagrum
+        from lazy_einsum.formats.objects import to_pyagrum
 
         return to_pyagrum(self)
 
@@ -128,7 +128,7 @@ class BayesianNetwork(EditableGraph[Node]):
         A table that is missing or does not fit the graph is a `ModelError`. It is an `OptionError`
         to leave out `steps` for a dynamic network, or to give it for any other.
         """
-        from lazy_einsum.formats.objects.pgmpy import from_pgmpy
+        from lazy_einsum.formats.objects import from_pgmpy
 
         return from_pgmpy(model, normalize, steps)
 
@@ -141,6 +141,6 @@ class BayesianNetwork(EditableGraph[Node]):
         A gate of another kind needs its full table, and is a `MemoryLimitError` if that is too
         large.
         """
-        from lazy_einsum.formats.objects.pyagrum import from_pyagrum
+        from lazy_einsum.formats.objects import from_pyagrum
 
         return from_pyagrum(bn, normalize)
