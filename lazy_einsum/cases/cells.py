@@ -12,10 +12,9 @@ from lazy_einsum._util.caches import cached
 from lazy_einsum.cases import CaseFile, netica
 from lazy_einsum.cases.cases import Meaning
 from lazy_einsum.cases.columns import MEASURED, Column
-from lazy_einsum.model.intervals import NOWHERE
 from lazy_einsum.model.names import as_word, folded
 from lazy_einsum.model.numerals import PLAIN, amount, certain, readings
-from lazy_einsum.model.states import States, Unclear
+from lazy_einsum.model.states import NOWHERE, States, Unclear
 
 # The usual spellings of a missing cell. Letter case does not matter.
 MARKERS = "None", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "*", "?"

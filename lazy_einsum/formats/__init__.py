@@ -15,10 +15,9 @@ from lazy_einsum.formats import registry
 from lazy_einsum.formats.registry import Format
 from lazy_einsum.formats.source import Source
 from lazy_einsum.model.diagram import InfluenceDiagram
-from lazy_einsum.model.dynamic import DynamicNetwork
+from lazy_einsum.model.dynamic import DynamicNetwork, check_steps
 from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.model.network import BayesianNetwork
-from lazy_einsum.model.unrolling import check_steps
 
 _Path = str | os.PathLike[str]
 

@@ -13,12 +13,10 @@ from lazy_einsum._util.errors import ModelError, listing
 from lazy_einsum.formats import limits, names, notes
 from lazy_einsum.formats.builder import Builder, Family
 from lazy_einsum.formats.source import Source
-from lazy_einsum.model import normalising as tables
-from lazy_einsum.model import unrolling
 from lazy_einsum.model.diagram import Decision, InfluenceDiagram, Member, Utility
-from lazy_einsum.model.dynamic import DynamicNetwork
+from lazy_einsum.model.dynamic import DynamicNetwork, earlier, lagged, unroll
 from lazy_einsum.model.graph import by_name, check_arcs
-from lazy_einsum.model.network import BayesianNetwork
+from lazy_einsum.model.network import BayesianNetwork, all_checked
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.noisy_max import NoisyMax
 from lazy_einsum.model.variable import MOST_AXES, Floats, Variable, Vertex
@@ -60,7 +58,7 @@ class Assembly(Builder):
         """What a family calls the parent `name` as it was `lag` steps ago."""
         if name not in self._changing:
             raise self._error(f"an arc from an earlier {name!r} has no such node in time", at)
-        alias = unrolling.earlier(name, lag)
+        alias = earlier(name, lag)
         if lag and alias in self._notes:
             raise self._error(f"the name {alias!r} is needed for an earlier {name!r}", at)
         self._states[alias] = self._states[name]
@@ -191,7 +189,7 @@ class Assembly(Builder):
         if self._kinds:
             members = [member for member, _ in definitions]
             if steps:
-                members = unrolling.unroll(self._rescaled(definitions, normalize), steps)
+                members = unroll(self._rescaled(definitions, normalize), steps)
             recall = self._source.recall
             return InfluenceDiagram(folded(members), name=name, normalize=normalize, recall=recall)
         nodes = [(node, start) for node, start in definitions if isinstance(node, Node)]
@@ -204,7 +202,7 @@ class Assembly(Builder):
         """Before unrolling, so that the steps share one table rather than each get a copy."""
         variables = {node.name: node for node, _ in definitions if isinstance(node, Variable)}
         for parent in {parent for node, _ in definitions for parent in node.parents}:
-            if (name := unrolling.lagged(parent, variables)[0]) in variables:
+            if (name := lagged(parent, variables)[0]) in variables:
                 variables.setdefault(parent, variables[name]._with(name=parent))
         by_start: dict[int | None, list[Node]] = {}
         for member, start in definitions:
@@ -213,7 +211,7 @@ class Assembly(Builder):
         checked = {
             (name, start): node
             for start, nodes in by_start.items()
-            for name, node in tables.all_checked(nodes, variables, normalize).items()
+            for name, node in all_checked(nodes, variables, normalize).items()
         }
         return [(checked.get((member.name, start), member), start) for member, start in definitions]
 

@@ -16,8 +16,8 @@ from lazy_einsum._util.errors import FormatError, ModelError, listing, quoted
 from lazy_einsum.formats import limits, notes
 from lazy_einsum.formats.notes import Notes
 from lazy_einsum.formats.source import Source
+from lazy_einsum.model.network import RESCALED_WITHIN
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.normalising import RESCALED_WITHIN
 from lazy_einsum.model.variable import MOST_AXES
 
 _DECIMAL_COMMA = r"(?<![\d.])\d+,\d+(?![\d.])"

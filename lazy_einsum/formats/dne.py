@@ -38,8 +38,8 @@ from lazy_einsum.formats.notes import Notes, number
 from lazy_einsum.formats.source import Source
 from lazy_einsum.model.diagram import Member, Utility
 from lazy_einsum.model.graph import Graph, reached
+from lazy_einsum.model.network import RESCALED_WITHIN
 from lazy_einsum.model.node import Floats, Node
-from lazy_einsum.model.normalising import RESCALED_WITHIN
 from lazy_einsum.model.variable import Variable
 
 # `[define] kind [name] [(classes that it inherits from)]`, or a value such as `nodefont = font`.

@@ -20,9 +20,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from lazy_einsum.formats import notes
 from lazy_einsum.model.diagram import Member
+from lazy_einsum.model.dynamic import earlier, lagged
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.noisy_max import NoisyMax
-from lazy_einsum.model.unrolling import earlier, lagged
 from lazy_einsum.model.variable import Floats, Variable, Vertex, state_names
 
 V = TypeVar("V", bound=Vertex)

@@ -30,8 +30,8 @@ from lazy_einsum.formats.source import Source
 from lazy_einsum.model.diagram import Decision, Member, Utility
 from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.graph import Graph, reached
+from lazy_einsum.model.network import could_be_rounded
 from lazy_einsum.model.node import Floats, Node
-from lazy_einsum.model.normalising import could_be_rounded
 from lazy_einsum.model.variable import Position, Variable
 
 _HEAD = re.compile(

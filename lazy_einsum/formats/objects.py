@@ -22,12 +22,11 @@ from lazy_einsum._util.errors import (
     warn,
 )
 from lazy_einsum.formats import notes
-from lazy_einsum.model.dynamic import DynamicNetwork
+from lazy_einsum.model.dynamic import DynamicNetwork, earlier
 from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.noisy_max import NoisyMax
-from lazy_einsum.model.unrolling import earlier
 from lazy_einsum.model.variable import TABLE_ENTRIES
 
 _States = Mapping[str, Sequence[object]]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from lazy_einsum._util.caches import Cache
 from lazy_einsum.model.findings import Pattern
-from lazy_einsum.model.parameters import Tables
+from lazy_einsum.model.indexed import Tables
 from lazy_einsum.planning.compile import compile_general, compile_query
 from lazy_einsum.planning.messages import Planner
 from lazy_einsum.planning.paths import Optimizer

@@ -24,7 +24,7 @@ from lazy_einsum.inference.results.report import (
 )
 from lazy_einsum.model.findings import Findings, Pattern, by_variable
 from lazy_einsum.model.indexed import IndexedNetwork
-from lazy_einsum.model.lowering.noisy_max import untied
+from lazy_einsum.model.lowering import untied
 from lazy_einsum.planning import memory
 from lazy_einsum.planning.compile import compile_query
 from lazy_einsum.planning.expressions import Expression

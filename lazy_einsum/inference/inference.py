@@ -15,10 +15,9 @@ from lazy_einsum.inference.cache import PlanCache, SharedPlans
 from lazy_einsum.inference.policy import Policy
 from lazy_einsum.model.evidence import impossible
 from lazy_einsum.model.findings import NO_FINDINGS, Findings, by_variable, findings_of
-from lazy_einsum.model.lowering import Model, lower, replace_nodes
-from lazy_einsum.model.lowering.noisy_max import untied
+from lazy_einsum.model.indexed import Tables
+from lazy_einsum.model.lowering import Model, lower, replace_nodes, untied
 from lazy_einsum.model.node import Node
-from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning import costs
 from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.junction_tree import JunctionTree, named_tree

@@ -11,10 +11,10 @@ import numpy as np
 
 from lazy_einsum._util.errors import ModelError, OptionError, quoted
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.model import normalising as tables
 from lazy_einsum.model.editing import EditableGraph
 from lazy_einsum.model.graph import Arc, check_arcs
 from lazy_einsum.model.labels import Table
+from lazy_einsum.model.network import all_checked, require_fit
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.variable import Floats, Position, Variable, Vertex
 
@@ -125,7 +125,7 @@ class InfluenceDiagram(EditableGraph[Member]):
         given = {key: _fitted(node, variables) for key, node in given.items()}
         chance = [node for node in given.values() if isinstance(node, Node)]
         self._name = str(name)
-        self._nodes = given | tables.all_checked(chance, variables, normalize)
+        self._nodes = given | all_checked(chance, variables, normalize)
         self._decisions = _in_order(given)
         self._recall = bool(recall)
 
@@ -220,7 +220,7 @@ def _fitted(node: Member, variables: Mapping[str, Variable]) -> Member:
             raise ModelError(problem, node.name)
     node = node._below(parents := [variables[parent] for parent in node.parents])
     if isinstance(node, Utility):
-        tables.require_fit(node, parents)
+        require_fit(node, parents)
     return node
 
 

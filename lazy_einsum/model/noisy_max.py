@@ -76,7 +76,7 @@ class NoisyMax(Node):
             )
         self._effects = tuple(map(self._effect, range(len(given)), given))
         if leak is None:
-            leak = np.arange(size) == (size - 1 if descending else 0)
+            leak = np.arange(size) == self._lowest()
         self._leak = self._read("leak", f"the leak of {name!r}", leak, ())
         if self._leak.shape != (size,):
             problem = f"has shape {self._leak.shape}, where ({size},) is needed"
@@ -166,6 +166,10 @@ class NoisyMax(Node):
     def _reweighted(self, effects: Sequence[Floats], leak: Floats) -> NoisyMax:
         kept = tuple(frozen("", effect) for effect in effects)
         return self._with(effects=kept, leak=frozen("", leak), table=NO_TABLE)
+
+    def _lowest(self) -> int:
+        """The position of its lowest state."""
+        return len(self._states) - 1 if self._descending else 0
 
     def _shape(self) -> tuple[int, ...]:
         return (*map(len, self._effects), len(self._states))

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.indexed import Tables
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.program import IMPOSSIBLE, Outcome, Program
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from lazy_einsum._util.caches import cached
 from lazy_einsum.model.findings import NO_FINDINGS, Findings, Pattern, by_variable
+from lazy_einsum.model.indexed import Tables
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning import memory
 from lazy_einsum.planning.program import IMPOSSIBLE, MOST_KEPT, NOTHING, Outcome, Program, Request
 from lazy_einsum.run.backend import Backend

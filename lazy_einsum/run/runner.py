@@ -9,8 +9,8 @@ from itertools import accumulate, chain, pairwise
 import numpy as np
 
 from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.indexed import Tables
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning.program import IMPOSSIBLE, Outcome, Program
 from lazy_einsum.run.backend import Backend
 from lazy_einsum.run.executor import Codes, Executor, Flags, Numbers, UnderflowError

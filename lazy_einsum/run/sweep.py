@@ -23,8 +23,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lazy_einsum.model.indexed import Tables
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import Program
 from lazy_einsum.run.backend import Backend

@@ -16,12 +16,11 @@ from lazy_einsum.inference.results.text import printable
 from lazy_einsum.learning.ensemble import Ensemble
 from lazy_einsum.model.comparison import Comparison
 from lazy_einsum.model.diagram import InfluenceDiagram
-from lazy_einsum.model.dynamic import DynamicNetwork
-from lazy_einsum.model.lowering.dynamic import variables
+from lazy_einsum.model.dynamic import DynamicNetwork, earlier
+from lazy_einsum.model.lowering import variables
 from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.states import States
-from lazy_einsum.model.unrolling import earlier
 from lazy_einsum.views import markup, shapes
 from lazy_einsum.views.graph import FORMS, TINTS, Scene, Stroke
 from lazy_einsum.views.grids import ROWS_SHOWN, cells, listed, shades

@@ -25,11 +25,10 @@ from lazy_einsum.formats import limits, names
 from lazy_einsum.formats.assembly import Assembly
 from lazy_einsum.formats.markup import Document, Element
 from lazy_einsum.formats.xdsl import writer
-from lazy_einsum.model.dynamic import DynamicNetwork
+from lazy_einsum.model.dynamic import DynamicNetwork, earlier
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Node, uniform_root
 from lazy_einsum.model.noisy_max import NoisyMax
-from lazy_einsum.model.unrolling import earlier
 from lazy_einsum.model.variable import Floats, Vertex, frozen
 
 _PLACES = {"plate": "plate", "anchor": "anchor", "init": "anchor", "term": "terminal"}

@@ -11,8 +11,8 @@ import numpy as np
 from lazy_einsum._util.errors import MemoryLimitError
 from lazy_einsum.inference.classic.potentials import Logarithmic, Plain, Potential, ZeroMassError
 from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.indexed import Tables
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning.memory import ENTRY, in_units
 from lazy_einsum.planning.program import NOTHING
 from lazy_einsum.planning.rooted_tree import RootedTree

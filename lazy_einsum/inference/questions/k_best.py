@@ -29,7 +29,7 @@ from lazy_einsum.inference.questions.most_probable import (
 )
 from lazy_einsum.inference.results.joint import Assignment
 from lazy_einsum.model.findings import Findings, Pattern, by_variable
-from lazy_einsum.model.lowering.noisy_max import untied
+from lazy_einsum.model.lowering import untied
 from lazy_einsum.model.node import Floats
 from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import ALONE, Program, Step

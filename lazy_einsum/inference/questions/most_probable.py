@@ -14,7 +14,7 @@ from lazy_einsum.inference.questions.joint import joint_table
 from lazy_einsum.inference.results.joint import Assignment
 from lazy_einsum.model.findings import Findings, Pattern, by_variable
 from lazy_einsum.model.indexed import IndexedNetwork, has_wider_clique, moral_graph
-from lazy_einsum.model.lowering.noisy_max import maximisable, untied
+from lazy_einsum.model.lowering import maximisable, untied
 from lazy_einsum.planning.elimination import HEURISTICS, Adjacency, Bucket, bucket_edges, eliminate
 from lazy_einsum.planning.memory import ENTRY, in_units
 from lazy_einsum.planning.program import Outcome, Program, Request

@@ -18,7 +18,7 @@ from lazy_einsum.inference.inference import Inference
 from lazy_einsum.inference.results.common import ByVariable
 from lazy_einsum.model.findings import NO_FINDINGS, Findings, by_variable, findings_of
 from lazy_einsum.model.indexed import IndexedNetwork
-from lazy_einsum.model.lowering.noisy_max import untied
+from lazy_einsum.model.lowering import untied
 from lazy_einsum.model.node import Floats
 from lazy_einsum.planning import memory
 from lazy_einsum.planning.program import Program, Request

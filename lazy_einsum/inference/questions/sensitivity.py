@@ -20,7 +20,7 @@ from lazy_einsum.inference.questions.families import Derivatives
 from lazy_einsum.inference.questions.marginals import Marginals
 from lazy_einsum.inference.results.sensitivity import Sensitivity
 from lazy_einsum.model.findings import Findings, Pattern, by_variable, findings_of
-from lazy_einsum.model.lowering.noisy_max import underflowed_table
+from lazy_einsum.model.lowering import underflowed_table
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.states import match_state

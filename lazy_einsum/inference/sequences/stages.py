@@ -24,8 +24,7 @@ from lazy_einsum.inference.results.posterior import Columns
 from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.findings import Pattern
 from lazy_einsum.model.indexed import IndexedNetwork, Names
-from lazy_einsum.model.lowering import lower
-from lazy_einsum.model.lowering.dynamic import Slice, variables
+from lazy_einsum.model.lowering import Slice, lower, variables
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.planning import costs
 from lazy_einsum.planning.compile import compile_query

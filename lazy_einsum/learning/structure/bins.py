@@ -13,9 +13,8 @@ import numpy as np
 
 from lazy_einsum._util.errors import OptionError, quoted, whole_number
 from lazy_einsum.cases.headers import find_column
-from lazy_einsum.model.intervals import ANY
 from lazy_einsum.model.node import Floats, Node
-from lazy_einsum.model.states import States
+from lazy_einsum.model.states import ANY, States
 
 # How many intervals a column gets, or their edges.
 Bins = int | tuple[float, ...]

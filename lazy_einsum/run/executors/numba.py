@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.indexed import Tables
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.program import Outcome, Program
 from lazy_einsum.run.executor import Codes, Executor, Flags, Numbers, UnderflowError

@@ -14,8 +14,8 @@ import numpy as np
 from lazy_einsum._util import progress
 from lazy_einsum._util.caches import cached
 from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.indexed import Tables, least_entry
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.parameters import Tables, least_entry
 from lazy_einsum.planning import memory
 from lazy_einsum.planning.program import IMPOSSIBLE, NOTHING, Outcome
 from lazy_einsum.run.contractions import (

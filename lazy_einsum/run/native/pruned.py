@@ -8,8 +8,8 @@ from typing import Any, get_args
 import numpy as np
 
 from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.indexed import Tables
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import NOTHING, Program, Request, RequestKind

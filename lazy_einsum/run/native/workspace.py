@@ -13,8 +13,8 @@ import numpy as np
 
 from lazy_einsum._util import progress
 from lazy_einsum.model.findings import Findings
+from lazy_einsum.model.indexed import Tables
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.parameters import Tables
 from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import NOTHING, Outcome
 from lazy_einsum.run.contractions import contraction
