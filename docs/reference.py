@@ -11,7 +11,7 @@ from typing import Any
 
 import lazy_einsum as le
 from lazy_einsum.inference.cache import CacheInfo
-from lazy_einsum.inference.results.report import Contraction, Message
+from lazy_einsum.inference.explain import Contraction, Message
 from lazy_einsum.model.comparison import Comparison
 from lazy_einsum.views.explorer.widget import Explorer
 from lazy_einsum.views.figure import Figure
@@ -46,7 +46,7 @@ def _section(thing: Any) -> str:
     path = set(thing.__module__.split("."))
     if "errors" in path:
         return ERRORS
-    if "results" in path or thing in UNEXPORTED:
+    if path & {"results", "explain"} or thing in UNEXPORTED:
         return RESULTS
     return MODELS if path & {"model", "formats"} and thing is not le.do else QUESTIONS
 

@@ -31,7 +31,7 @@ _LATE = {
     "Filter": "inference.sequences",
     "Fit": "inference.results.fit",
     "InfluenceDiagram": "model.diagram",
-    "Report": "inference.results.report",
+    "Report": "inference.explain",
     "Sensitivity": "inference.results.sensitivity",
     "Strategy": "inference.results.strategy",
     "Utility": "model.diagram",
@@ -55,9 +55,9 @@ if TYPE_CHECKING:
     from lazy_einsum.cases import read_cases
     from lazy_einsum.formats import example, load
     from lazy_einsum.inference.decisions import solve, value_of_information
+    from lazy_einsum.inference.explain import Report
     from lazy_einsum.inference.results.batch import BatchResult
     from lazy_einsum.inference.results.fit import Fit
-    from lazy_einsum.inference.results.report import Report
     from lazy_einsum.inference.results.sensitivity import Sensitivity
     from lazy_einsum.inference.results.strategy import Strategy
     from lazy_einsum.inference.sequences import Filter, most_likely_path, smooth

@@ -36,11 +36,11 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from lazy_einsum.inference.classic.architecture import Architecture
+    from lazy_einsum.inference.explain import Report
     from lazy_einsum.inference.questions.information import ArcStrengths
     from lazy_einsum.inference.questions.sensitivity import Analyses
     from lazy_einsum.inference.results.batch import BatchResult
     from lazy_einsum.inference.results.joint import Assignment, Conditional, Joint
-    from lazy_einsum.inference.results.report import Report
     from lazy_einsum.inference.results.sensitivity import Sensitivity
     from lazy_einsum.inference.rows.cluster import DaskFrame
 

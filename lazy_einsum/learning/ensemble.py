@@ -20,9 +20,8 @@ from lazy_einsum._util.viewable import Viewable
 from lazy_einsum.cases.frames import data_frame
 from lazy_einsum.inference.engine import Engine
 from lazy_einsum.inference.questions.arguments import generator
-from lazy_einsum.inference.results import text
+from lazy_einsum.inference.results import position, text
 from lazy_einsum.inference.results.batch import BatchResult
-from lazy_einsum.inference.results.common import position
 from lazy_einsum.learning.structure import learn, study_of
 from lazy_einsum.model.evidence import Evidence
 from lazy_einsum.model.graph import Arc, reached

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lazy_einsum.inference.results.common import Ranking
+from lazy_einsum.inference.results import Ranking
 from lazy_einsum.inference.results.fit import Fit
 from lazy_einsum.inference.results.sensitivity import Sensitivity
 from lazy_einsum.inference.results.text import probability

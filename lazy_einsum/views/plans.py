@@ -7,8 +7,8 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Literal
 
-from lazy_einsum.inference.results import report as reports
-from lazy_einsum.inference.results.report import Contraction, Message, Report
+from lazy_einsum.inference import explain as reports
+from lazy_einsum.inference.explain import Contraction, Message, Report
 from lazy_einsum.planning.junction_tree import JunctionTree
 from lazy_einsum.views import markup, shapes, trees
 from lazy_einsum.views.markup import AMBER, BLUE, abridged, counted, heading, left_out, note, view

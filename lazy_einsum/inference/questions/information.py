@@ -20,7 +20,7 @@ from lazy_einsum.inference.inference import Inference
 from lazy_einsum.inference.questions.families import Families
 from lazy_einsum.inference.questions.joint import joint_table
 from lazy_einsum.inference.questions.marginals import Marginals
-from lazy_einsum.inference.results.common import ROUNDING, Ranking
+from lazy_einsum.inference.results import ROUNDING, Ranking
 from lazy_einsum.model.evidence import as_evidence
 from lazy_einsum.model.findings import Findings, by_variable, findings_of
 from lazy_einsum.model.network import BayesianNetwork

@@ -15,7 +15,7 @@ from lazy_einsum._util import machine
 from lazy_einsum._util.errors import MemoryLimitError
 from lazy_einsum.inference.cache import PlanEntry
 from lazy_einsum.inference.inference import Inference
-from lazy_einsum.inference.results.common import ByVariable
+from lazy_einsum.inference.results import ByVariable
 from lazy_einsum.model.findings import NO_FINDINGS, Findings, by_variable, findings_of
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.lowering import untied

@@ -11,13 +11,13 @@ import numpy as np
 
 from lazy_einsum._util.errors import OptionError, quoted
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.inference.results import text
-from lazy_einsum.inference.results.common import (
+from lazy_einsum.inference.results import (
     ROWS_SHOWN,
     Abridged,
     Value,
     as_array,
     position,
+    text,
     variable,
 )
 from lazy_einsum.model.evidence import as_evidence

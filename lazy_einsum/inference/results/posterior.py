@@ -8,8 +8,7 @@ from typing import Any
 
 from lazy_einsum._util.caches import cached
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.inference.results import text
-from lazy_einsum.inference.results.common import Abridged, as_array, position, variable
+from lazy_einsum.inference.results import Abridged, as_array, position, text, variable
 from lazy_einsum.inference.results.moments import Scale
 from lazy_einsum.model.findings import Pattern
 from lazy_einsum.model.node import Floats

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from lazy_einsum._util.errors import listing
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.inference.results import text
-from lazy_einsum.inference.results.common import variable
+from lazy_einsum.inference.results import text, variable
 from lazy_einsum.model.names import known_as
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Floats

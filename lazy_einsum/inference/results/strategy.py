@@ -12,8 +12,7 @@ import numpy as np
 
 from lazy_einsum._util.errors import listing
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.inference.results import text
-from lazy_einsum.inference.results.common import ROWS_SHOWN, as_array
+from lazy_einsum.inference.results import ROWS_SHOWN, as_array, text
 from lazy_einsum.model.diagram import InfluenceDiagram
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Floats, Node

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from lazy_einsum._util.errors import whole_number
 from lazy_einsum._util.progress import checked_progress, progress_bar
 from lazy_einsum.cases.source import OpenCases, open_cases
+from lazy_einsum.inference.results import ByVariable
 from lazy_einsum.inference.results.batch import BatchResult
-from lazy_einsum.inference.results.common import ByVariable
 from lazy_einsum.inference.sequences.passes import Passes
 from lazy_einsum.inference.sequences.recording import Recording
 from lazy_einsum.inference.sequences.stages import Timeline
