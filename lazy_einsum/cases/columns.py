@@ -1,12 +1,12 @@
-"""A column of any library, as its distinct values and which of them each row has."""
+"""The columns of any library: reading one as its distinct values, and making a table of some."""
 
 from __future__ import annotations
 
 import json
 import math
 import sys
-from collections.abc import Callable, Sequence
-from itertools import accumulate, compress
+from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.states import States, is_missing
+
+Framer = Callable[[Mapping[str, NDArray[Any]]], Any]
 
 # Read as these states, a column of numbers comes as an array.
 MEASURED = States.of([""], (-np.inf, np.inf))
@@ -82,6 +84,19 @@ def is_instance(value: object, module: str, name: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
+def as_series(cells: Any) -> Any:
+    """A column that stands alone, in the type that it would have in a table."""
+    if is_instance(cells, "pyarrow", "Array"):
+        return sys.modules["pyarrow"].chunked_array([cells])
+    if is_instance(cells, "pandas", "Categorical"):
+        return sys.modules["pandas"].Series(cells)
+    if is_instance(cells, "polars", "Series"):
+        import narwhals
+
+        return narwhals.from_native(cells, series_only=True)
+    return cells
+
+
 def column_of(cells: Any, states: States) -> Column:
     """A list, an array, or a column of pandas, Arrow or narwhals, to be read as these states."""
     if isinstance(cells, np.ma.MaskedArray):
@@ -140,8 +155,7 @@ def of_arrow(cells: Any, states: States, field: Any = None) -> Column:
 
     kind = cells.type
     if isinstance(kind, pyarrow.DictionaryType):
-        chunks = (_of_dictionary(chunk, states, field) for chunk in cells.chunks)
-        return _joined([Column([], np.empty(0, int)), *chunks])
+        return _of_dictionary(cells, states, field)
     noted = (field and field.metadata) or {}
     closed = getattr(kind, "closed", None)
     if noted.get(b"ARROW:extension:name") == b"pandas.interval":
@@ -157,33 +171,25 @@ def of_arrow(cells: Any, states: States, field: Any = None) -> Column:
     return _of_narwhals(narwhals.from_native(cells, series_only=True), states)
 
 
-def _of_dictionary(chunk: Any, states: States, field: Any) -> Column:
-    values, picks = of_arrow(
-        sys.modules["pyarrow"].chunked_array([chunk.dictionary]), states, field
-    )
-    return Column(
-        values, np.append(picks, -1)[chunk.indices.cast("int64").fill_null(-1).to_numpy()]
-    )
+def _of_dictionary(cells: Any, states: States, field: Any) -> Column:
+    values, listed = of_arrow(_dictionaries(cells), states, field)
+    picks = [np.empty(0, int)]
+    for chunk in cells.chunks:
+        own, listed = np.split(listed, [len(chunk.dictionary)])
+        picks.append(np.append(own, -1)[chunk.indices.cast("int64").fill_null(-1).to_numpy()])
+    return Column(values, np.concatenate(picks))
 
 
-def _joined(parts: Sequence[Column]) -> Column:
-    """One column of several, end to end."""
-    starts = accumulate((len(values) for values, _ in parts), initial=0)
-    picks = np.concatenate(
-        [np.where(own < 0, -1, own + start) for (_, own), start in zip(parts, starts, strict=False)]
-    )
-    filled = [values for values, _ in parts if len(values)]
-    if filled and all(isinstance(values, np.ndarray) for values in filled):
-        return Column(np.concatenate(filled), picks)
-    return Column([], picks).merged([value for values in filled for value in values])
+def _dictionaries(cells: Any) -> Any:
+    """Those of all the chunks, end to end."""
+    listed = [chunk.dictionary for chunk in cells.chunks]
+    return sys.modules["pyarrow"].chunked_array(listed, cells.type.value_type)
 
 
 def arrow_categories(cells: Any, field: Any = None) -> Sequence[Any]:
     """The categories of an Arrow column. Parquet lists only those of text, so others are sorted."""
     if hasattr(cells.type, "ordered"):
-        listed = [chunk.dictionary for chunk in cells.chunks]
-        cells = sys.modules["pyarrow"].chunked_array(listed, cells.type.value_type)
-        values, picks = of_arrow(cells, States(), field)
+        values, picks = of_arrow(_dictionaries(cells), States(), field)
         return [values[pick] for pick in picks if pick >= 0]
     values, picks = of_arrow(cells, States(), field).without_missing()
     keys = cells.take(np.unique(picks, return_index=True)[1][-len(values) :]).to_pylist()
@@ -211,3 +217,23 @@ def _of_narwhals(series: Any, states: States) -> Column:
     values = series.drop_nulls().unique().to_list()
     numbered = series.replace_strict(values, list(range(len(values))), return_dtype=nw.Int32)
     return Column(values, numbered.fill_null(-1).to_numpy())
+
+
+def data_frame(
+    columns: Mapping[Any, Any], index: Any = None, backend: Any = None, wrap: Any = None
+) -> Any:
+    """A pandas table, or else one of this `backend` of narwhals. `wrap` is then applied to it."""
+    if backend is None:
+        import pandas
+
+        made = pandas.DataFrame(columns, index=index)
+    else:
+        import narwhals as nw
+
+        texts = {
+            name: nw.new_series(name, cells.tolist(), nw.String, backend=backend)
+            for name, cells in columns.items()
+            if cells.dtype == object
+        }
+        made = nw.from_dict({**columns, **texts}, backend=backend).to_native()
+    return wrap(made) if wrap else made

@@ -22,8 +22,7 @@ from lazy_einsum._util.errors import FormatError, listing, quoted
 from lazy_einsum._util.machine import cores, in_parallel
 from lazy_einsum.cases import BLANKS, CaseFile, layout, netica
 from lazy_einsum.cases.cells import MARKERS, has_percentages, plain
-from lazy_einsum.cases.columns import MEASURED, Column, measurements
-from lazy_einsum.cases.frames import data_frame
+from lazy_einsum.cases.columns import MEASURED, Column, data_frame, measurements
 from lazy_einsum.cases.headers import Headers
 from lazy_einsum.cases.reading import SKIPPED, FilePart, FileReader
 from lazy_einsum.cases.records import lines_of, records_of, regular_rows

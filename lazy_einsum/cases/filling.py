@@ -15,10 +15,9 @@ import numpy as np
 
 from lazy_einsum.cases.cases import MISSING, Cases, Rows
 from lazy_einsum.cases.columns import is_instance
-from lazy_einsum.cases.frames import wrapped_frame
 from lazy_einsum.cases.reading import FilePart
 from lazy_einsum.cases.source import OpenCases
-from lazy_einsum.cases.tables import InMemory, in_memory
+from lazy_einsum.cases.tables import InMemory, table_of
 from lazy_einsum.model.numerals import certain, likely
 from lazy_einsum.model.states import States
 
@@ -29,7 +28,7 @@ _Fills = Mapping[int, tuple[Rows, list[Any]]]
 def filled(source: OpenCases, cases: Cases, states: Mapping[int, Rows]) -> Any:
     """After `source.whole`, its table with these states in the gaps. A file gives a pandas one."""
     read, fills = source.table, {}
-    table = in_memory(read.frame()) if isinstance(read, FilePart) else read
+    table = table_of(read.frame()) if isinstance(read, FilePart) else read
     assert isinstance(table, InMemory)
     for v, codes in zip(cases.variables, cases.codes, strict=True):
         if v in states and len(gaps := np.flatnonzero(codes == MISSING)):
@@ -37,7 +36,7 @@ def filled(source: OpenCases, cases: Cases, states: Mapping[int, Rows]) -> Any:
             cells = _spellings(table, at, cases.network.states[v])
             fills[at] = gaps, [cells[state] for state in states[v][gaps].tolist()]
     made = _table(table.original, table.labels, fills)
-    return wrapped_frame(table.wrapper, made) if table.wrapper else made
+    return table.wrap(made) if table.wrap else made
 
 
 def _spellings(table: InMemory, position: int, states: States) -> list[Any]:

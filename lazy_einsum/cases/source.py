@@ -18,9 +18,8 @@ from lazy_einsum.cases import CaseFile, read_cases
 from lazy_einsum.cases.cases import Cases, Rows
 from lazy_einsum.cases.columns import is_instance
 from lazy_einsum.cases.headers import Headers, find_column, find_columns, variable_names
-from lazy_einsum.cases.partitions import DaskReader, Partition
 from lazy_einsum.cases.reading import SKIPPED, FileReader, open_file
-from lazy_einsum.cases.tables import Reader, Table, table_of
+from lazy_einsum.cases.tables import DaskReader, Partition, Reader, Table, table_of
 from lazy_einsum.cases.weights import NUM_CASES, Weights
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.names import folded

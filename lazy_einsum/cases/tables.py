@@ -1,11 +1,11 @@
-"""The kinds of table in memory, and what they share with the parts of a file."""
+"""The kinds of table in memory or on Dask, and what they share with the parts of a file."""
 
 from __future__ import annotations
 
-import math
+import re
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set, Sized
 from functools import cache, partial
 from itertools import chain
 from types import MappingProxyType
@@ -20,21 +20,28 @@ from lazy_einsum.cases.cases import Cases
 from lazy_einsum.cases.columns import (
     MEASURED,
     Column,
+    Framer,
     arrow_categories,
+    as_series,
     categories_of,
     column_of,
+    data_frame,
     is_instance,
     of_arrow,
 )
-from lazy_einsum.cases.frames import Framer, data_frame, narwhals_frame, wrapped_frame
 from lazy_einsum.cases.headers import Headers
+from lazy_einsum.cases.weights import Weights
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.names import folded
-from lazy_einsum.model.states import States
+from lazy_einsum.model.states import States, Unclear
 
 _KINDS = (
     "the cases must be a file's path, a pandas, Polars, Arrow or Dask table, "
     "a mapping of columns, or a list of mappings"
+)
+# How Python prints a set, a likelihood, an intervention or a posterior.
+_PRINTED = re.compile(
+    r"\{.*\}|(?:do|set|frozenset|Counter|ChainMap|\w+[Dd]ict)\(.*\)|[^\n]*  probability\n.*", re.S
 )
 
 
@@ -54,6 +61,8 @@ class Reader(ABC):
     doubt = ""  # why its labels may be no header, as the start of a message
     index: Any = None  # that of pandas
     shape: tuple[int, ...] | None = None  # that of its columns, if they have several axes
+    backend: Any = None  # narwhals' name for its library, unless its answers are to be pandas'
+    wrap: Callable[[Any], Any] | None = None  # makes the kind of narwhals frame that it came in
 
     @abstractmethod
     def parts(self, rows: int | None) -> Iterator[Table]:
@@ -67,10 +76,10 @@ class Reader(ABC):
         """The categories that a column's type lists, in their order."""
         return None
 
-    @cached
+    @property
     def framer(self) -> Framer:
         """Makes a table of the same kind and index."""
-        return partial(data_frame, index=self.index)
+        return partial(data_frame, index=self.index, backend=self.backend, wrap=self.wrap)
 
 
 class Table(Reader):
@@ -143,14 +152,14 @@ class Table(Reader):
 
 
 class InMemory(Table):
-    """A user's table. `original` is that, and `cells` gives a column in its library's own type."""
+    """A user's table, `original`. `cells` gives the column at a position, in its library's type."""
 
-    original: Any
-    wrapper: type | None = None  # the kind of narwhals frame that it came in
+    within = ""  # what comes before a row's place
 
-    @abstractmethod
-    def cells(self, position: int) -> Any:
-        """A column that `column_of` takes."""
+    def __init__(
+        self, original: Any, labels: Iterable[Any], count: int, cells: Callable[[int], Any]
+    ) -> None:
+        self.original, self.labels, self.count, self.cells = original, list(labels), count, cells
 
     def column(self, position: int, states: States) -> Column:
         return column_of(self.cells(position), states)
@@ -158,50 +167,73 @@ class InMemory(Table):
     def declared(self, position: int) -> Sequence[Any] | None:
         return categories_of(self.cells(position))
 
+    @property
+    def place(self) -> Callable[..., str]:
+        """Not a method, since cases may be kept for long, and must not keep the table too."""
+        return partial(_place, self.within, self.index, self.shape)
+
+
+def _place(within: str, index: Any, shape: tuple[int, ...] | None, row: int) -> str:
+    if shape is not None:
+        return f"row {row} (at {tuple(map(int, np.unravel_index(row, shape)))})"
+    [label] = [row] if index is None else index[row : row + 1].tolist()
+    plain = isinstance(label, int) and label == row
+    return f"{within}row {row}" + ("" if plain else f" (index {quoted(label)})")
+
 
 def table_of(cases: Any) -> Table:
     """Anything but a table in memory, or mappings, is an `EvidenceError`."""
-    return cases if isinstance(cases, Table) else in_memory(cases)
-
-
-def in_memory(cases: Any) -> InMemory:
-    """The reader of a user's own table."""
+    if isinstance(cases, Table):
+        return cases
     if isinstance(cases, list | tuple):
-        return _Mappings(cases)
+        return _Records(cases)
     if isinstance(cases, Mapping):
-        return _table_of_columns(cases)
-    if is_instance(cases, "narwhals", "DataFrame"):
-        table = in_memory(cases.to_native())
-        table.wrapper = type(cases)
-        table.framer = partial(_wrapped, type(cases), table.framer)
-        return table
+        return _of_columns(cases)
+    if is_instance(cases, "pandas", "DataFrame"):
+        return _of_pandas(cases)
     if is_instance(cases, "pyarrow", "RecordBatchReader"):
         cases = cases.read_all()
-    if is_instance(cases, "pandas", "DataFrame"):
-        return PandasTable(cases)
     if is_instance(cases, "pyarrow", "RecordBatch"):
         cases = sys.modules["pyarrow"].Table.from_batches([cases])
     if is_instance(cases, "pyarrow", "Table"):
         return ArrowTable(cases)
     import narwhals
 
+    if isinstance(cases, narwhals.DataFrame):
+        table, home = table_of(cases.to_native()), type(cases).__module__
+        assert isinstance(table, InMemory)
+        # Each stable version has a module, and a kind of frame, of its own.
+        table.wrap = (sys.modules[home] if ".stable" in home else narwhals).from_native
+        return table
     frame = narwhals.from_native(cases, pass_through=True)
     if isinstance(frame, narwhals.DataFrame):
-        table = _Columns(cases, frame.to_dict(), len(frame))
-        table.framer = partial(narwhals_frame, frame.implementation)
+        table = InMemory(cases, frame.columns, len(frame), [*frame.iter_columns()].__getitem__)
+        table.backend = frame.implementation
         return table
     if isinstance(frame, narwhals.LazyFrame):
         raise EvidenceError("the table is lazy; collect it first, or pass a Dask DataFrame")
     if isinstance(cases, Iterable) and not (isinstance(cases, str) or hasattr(cases, "items")):
-        return _Mappings(list(cases))
+        return _Records(list(cases))
     raise EvidenceError(f"{_KINDS}, not {type(cases).__name__}")
 
 
-def _wrapped(kind: type, framer: Framer, columns: Mapping[str, NDArray[Any]]) -> Any:
-    return wrapped_frame(kind, framer(columns))
+def _of_pandas(frame: Any) -> InMemory:
+    """Read directly, since narwhals knows no index, no repeated label and no mixed column."""
+    index, width = frame.index, frame.shape[1]
+    taken = {folded(str(label)) for label in frame.columns} if any(index.names) else ()
+    levels = [name for name in index.names if name and folded(str(name)) not in taken]
+
+    def cells(at: int) -> Any:
+        if at < width:
+            return frame.iloc[:, at]
+        return index.get_level_values(levels[at - width]).to_series()
+
+    table = InMemory(frame, [*frame.columns, *levels], len(frame), cells)
+    table.index, table.row_labels = index, set(range(width, width + len(levels)))
+    return table
 
 
-def _table_of_columns(columns: Mapping[Any, Any]) -> InMemory:
+def _of_columns(columns: Mapping[Any, Any]) -> InMemory:
     lengths: dict[int, Any] = {}
     for label, cells in columns.items():
         single = isinstance(cells, str | bytes | Set | Mapping) or getattr(cells, "ndim", 1) == 0
@@ -211,56 +243,31 @@ def _table_of_columns(columns: Mapping[Any, Any]) -> InMemory:
                 f"{quoted(label)}; put a single case in a list"
             )
         lengths.setdefault(len(cells), label)
-    if any(getattr(cells, "ndim", 1) > 1 for cells in columns.values()):
-        return _Layers(columns)
+    listed = [*columns.values()]
+    if any(getattr(cells, "ndim", 1) > 1 for cells in listed):
+        return _of_layers(columns)
     if len(lengths) > 1:
         (one, first), (other, second), *_ = lengths.items()
         raise EvidenceError(
             f"the columns differ in length: {first!r} has {one:,} cells, and {second!r} {other:,}"
         )
-    if any(is_instance(cells, "pandas", "Series") for cells in columns.values()):
-        # Their rows go together by index, not position.
-        return PandasTable(data_frame(dict(columns)))
-    return _Columns(columns, columns, next(iter(lengths), 0))
+    if any(is_instance(cells, "pandas", "Series") for cells in listed):
+        return _of_pandas(data_frame(dict(columns)))  # Their rows go together by index.
+    return InMemory(columns, columns, next(iter(lengths), 0), lambda at: as_series(listed[at]))
 
 
-class _Columns(InMemory):
-    def __init__(self, original: Any, columns: Mapping[Any, Any], count: int) -> None:
-        self.original, self._columns = original, list(columns.values())
-        self.labels, self.count = list(columns), count
-
-    def cells(self, position: int) -> Any:
-        cells = self._columns[position]
-        if is_instance(cells, "pyarrow", "Array"):
-            return sys.modules["pyarrow"].chunked_array([cells])
-        if is_instance(cells, "pandas", "Categorical"):
-            return sys.modules["pandas"].Series(cells)
-        return (
-            in_memory(cells.to_frame()).cells(0)
-            if is_instance(cells, "polars", "Series")
-            else cells
-        )
-
-
-class _Layers(_Columns):
+def _of_layers(columns: Mapping[Any, Any]) -> InMemory:
     """Arrays of one shape, such as the layers of a map. Their cells are the rows, in C's order."""
-
-    def __init__(self, columns: Mapping[Any, Any]) -> None:
-        arrays = {label: _array(cells) for label, cells in columns.items()}
-        shapes = {array.shape: label for label, array in arrays.items()}
-        if len(shapes) > 1:
-            (one, first), (other, second), *_ = shapes.items()
-            raise EvidenceError(
-                f"the columns differ in shape: {first!r} has {one}, and {second!r} {other}"
-            )
-        [shape] = shapes
-        super().__init__(
-            columns, {label: a.ravel() for label, a in arrays.items()}, math.prod(shape)
+    arrays = [*map(_array, columns.values())]
+    shapes = {array.shape: label for label, array in zip(columns, arrays, strict=True)}
+    if len(shapes) > 1:
+        (one, first), (other, second), *_ = shapes.items()
+        raise EvidenceError(
+            f"the columns differ in shape: {first!r} has {one}, and {second!r} {other}"
         )
-        self.shape: tuple[int, ...] = shape
-
-    def place(self, row: int) -> str:
-        return f"{super().place(row)} (at {tuple(map(int, np.unravel_index(row, self.shape)))})"
+    table = InMemory(columns, columns, arrays[0].size, lambda at: arrays[at].ravel())
+    table.shape = arrays[0].shape
+    return table
 
 
 def _array(cells: Any) -> NDArray[Any]:
@@ -269,22 +276,21 @@ def _array(cells: Any) -> NDArray[Any]:
     return np.asarray(cells, object if isinstance(cells, list | tuple) else None)
 
 
-class _Mappings(InMemory):
+class _Records(InMemory):
+    """A mapping for each row."""
+
     is_rows = True
 
     def __init__(self, rows: Sequence[Any]) -> None:
         for row, case in enumerate(rows):
             if not hasattr(case, "items"):
                 raise EvidenceError(
-                    f"{self.place(row)}: a case must be a mapping from variable to state, "
+                    f"row {row}: a case must be a mapping from variable to state, "
                     f"not {type(case).__name__}"
                 )
-        self.original = [case if type(case) is dict else dict(case.items()) for case in rows]
-        self.labels, self.count = [*dict.fromkeys(chain.from_iterable(self.original))], len(rows)
-
-    def cells(self, position: int) -> Any:
-        label = self.labels[position]
-        return [case.get(label) for case in self.original]
+        dicts = [case if type(case) is dict else dict(case.items()) for case in rows]
+        labels = [*dict.fromkeys(chain.from_iterable(dicts))]
+        super().__init__(dicts, labels, len(rows), lambda at: [d.get(labels[at]) for d in dicts])
 
     def respelt(self, headers: Headers) -> Table:
         meant = [v for label in self.labels for v in headers.meant(label)]
@@ -299,45 +305,22 @@ class _Mappings(InMemory):
             return {headers.network.names[v]: labels[at] for v, at in positions.items()} | others
 
         rows = self.original
-        return _Mappings([{new: row[key] for new, key in matched(*row).items()} for row in rows])
-
-
-class PandasTable(InMemory):
-    """Read directly, since narwhals knows no index, no repeated label and no mixed column."""
-
-    def __init__(self, frame: Any) -> None:
-        self.original, self.index, self.count = frame, frame.index, len(frame)
-        taken = {folded(str(label)) for label in frame.columns} if any(frame.index.names) else ()
-        levels = [name for name in frame.index.names if name and folded(str(name)) not in taken]
-        self.labels = [*frame.columns, *levels]
-        self.row_labels = set(range(frame.shape[1], len(self.labels)))
-
-    def cells(self, position: int) -> Any:
-        if position not in self.row_labels:
-            return self.original.iloc[:, position]
-        return self.index.get_level_values(self.labels[position]).to_series()
-
-    def place(self, row: int) -> str:
-        [label] = self.index[row : row + 1].tolist()
-        plain = isinstance(label, int) and label == row
-        return super().place(row) + ("" if plain else f" (index {quoted(label)})")
+        return _Records([{new: row[key] for new, key in matched(*row).items()} for row in rows])
 
 
 class ArrowTable(InMemory):
     """Read directly, since narwhals knows no repeated label."""
 
+    backend = "pyarrow"
+
     def __init__(self, table: Any) -> None:
-        self.original, self.labels, self.count = table, table.column_names, len(table)
-        self.framer = partial(narwhals_frame, "pyarrow")
+        super().__init__(table, table.column_names, len(table), table.column)
         # What pandas noted, if the table was one of its frames.
         noted = table.schema.pandas_metadata or {}
         index = noted.get("index_columns", ())
         self.row_labels = {at for at, label in enumerate(self.labels) if label in index}
         kinds = {c.get("field_name"): c.get("pandas_type") for c in noted.get("columns", ())}
         self._categorical = {label for label in kinds if kinds[label] == "categorical"}
-
-    def cells(self, position: int) -> Any:
-        return self.original.column(position)
 
     def column(self, position: int, states: States) -> Column:
         return of_arrow(self.cells(position), states, self.original.field(position))
@@ -346,3 +329,75 @@ class ArrowTable(InMemory):
         if self.labels[position] in self._categorical:
             return arrow_categories(self.cells(position), self.original.field(position))
         return super().declared(position)
+
+
+class DaskReader(Reader):
+    """A Dask DataFrame, of which only the labels are at hand."""
+
+    def __init__(self, frame: Any) -> None:
+        self._frame, self._outline = frame, _of_pandas(frame._meta)
+        self.labels, self.row_labels = self._outline.labels, self._outline.row_labels
+
+    def declared(self, position: int) -> Sequence[Any] | None:
+        found = self._outline.declared(position)
+        return found if found and self._frame[self.labels[position]].cat.known else None
+
+    @cached
+    def index(self) -> Any:
+        """That of all the partitions."""
+        return self._frame.index.compute()
+
+    def parts(self, rows: int | None) -> Iterator[Table]:
+        raise EvidenceError("this needs the table in memory, so pass cases.compute()")
+
+    def partitions(self, used: Mapping[str, int], weights: Weights) -> list[Any]:
+        """A delayed `Partition` for each, with the columns at these positions under these names."""
+        import dask
+
+        labels = {name: self.labels[at] for name, at in used.items()}
+        own = None if weights.position is None else self.labels[weights.position]
+        wanted = {*labels.values(), own}
+        frame = self._frame[[label for label in self._frame.columns if label in wanted]]
+        if is_instance(weights.given, "dask.dataframe", "Series"):
+            own = "weights of " + " ".join(map(str, self.labels))
+            frame = frame.assign(**{own: weights.given})
+        parts = frame.to_delayed()
+        shares: Sequence[Any] = [own] * len(parts)
+        weights.align(self)
+        if weights.numbers is not None:
+            lengths = dask.compute(*map(dask.delayed(len), parts))
+            weights.check_count(sum(lengths))
+            shares = np.split(weights.numbers, np.cumsum(lengths)[:-1])
+        read = dask.delayed(Partition)
+        return [read(part, at, labels, shares[at]) for at, part in enumerate(parts)]
+
+
+class Partition(InMemory):
+    """A Dask partition's columns under new names. They are found by `labels`, in any order.
+
+    `weights` is the label of their column, or the numbers themselves.
+    """
+
+    def __init__(self, frame: Any, number: int, labels: Mapping[str, Any], weights: Any) -> None:
+        whole = _of_pandas(frame)
+        columns = [whole.cells(whole.labels.index(label)) for label in labels.values()]
+        super().__init__(frame, labels, len(frame), columns.__getitem__)
+        self.index = frame.index
+        self.within = whole.within = f"partition {number}, "
+        self.weights = Weights(weights, whole.labels).of(whole)
+
+    def column(self, position: int, states: States) -> Column:
+        values, picks = column = super().column(position, states)
+        if isinstance(values, np.ndarray):
+            return column
+        reason = "Dask turns objects into text, unless its dataframe.convert-string is False"
+        printed = (isinstance(v, str) and _PRINTED.fullmatch(v) and v not in states for v in values)
+        pairs = zip(values, printed, strict=True)
+        return Column([Unclear(value, reason) if is_so else value for value, is_so in pairs], picks)
+
+    def read(self, network: IndexedNetwork) -> Cases:
+        """The evidence. A column that names no variable is here because it nearly does."""
+        headers = Headers(network)
+        cases = self.cases(network, headers.named(self.labels), headers.near_misses(self.labels))
+        cases.weigh(self.weights)
+        return cases

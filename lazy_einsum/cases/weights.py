@@ -7,16 +7,18 @@ import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lazy_einsum._util.errors import EvidenceError, OptionError, quoted
-from lazy_einsum.cases.columns import Column, is_instance
+from lazy_einsum.cases.columns import MEASURED, Column, as_series, column_of, is_instance
 from lazy_einsum.cases.headers import find_column
-from lazy_einsum.cases.tables import Reader, Table, table_of
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.numerals import likely
+
+if TYPE_CHECKING:
+    from lazy_einsum.cases.tables import Reader, Table
 
 # What Netica calls a file's column of weights.
 NUM_CASES = "NumCases"
@@ -42,15 +44,15 @@ class Weights:
             return
         if isinstance(given, str | int) or (isinstance(given, tuple) and given in labels):
             self.position = find_column(given, labels, "weights")
-        elif isinstance(given, Mapping | Set) or not isinstance(given, Iterable):
+        elif isinstance(given, Mapping | Set | bytes) or not isinstance(given, Iterable):
             raise OptionError(
                 f"weights must be a column's name or a number for each row, not {quoted(given)}"
             )
         elif getattr(given, "ndim", 1) == 0:
             raise OptionError(f"weights must have a number for each row, and are just {given}")
         else:
-            cells = given if hasattr(given, "__len__") else list(given)
-            self.numbers = table_of({"": cells}).raw(0).sizes(_number)
+            cells = np.asanyarray(given).ravel() if getattr(given, "ndim", 1) > 1 else given
+            self.numbers = column_of(as_series(cells), MEASURED).sizes(_number)
 
     def of(self, table: Table, first: int = 0) -> Floats | None:
         """The weights of a table, or of a part of it that begins at row `first`, if there are any.

@@ -14,7 +14,7 @@ from lazy_einsum.cli import arguments
 from lazy_einsum.cli.arguments import Args, command, option, repeated
 from lazy_einsum.inference.engine import Engine
 from lazy_einsum.inference.results.batch import REASONS, headings, likeliest
-from lazy_einsum.inference.rows.scoring import ERRORS, Scorer
+from lazy_einsum.inference.rows import ERRORS, Scorer
 from lazy_einsum.inference.sequences.smoothing import decoded, smoothed
 from lazy_einsum.inference.sequences.stages import Timeline
 from lazy_einsum.model.diagram import InfluenceDiagram

@@ -438,7 +438,7 @@ class Engine(Generic[Net]):
         0    0.6460    0.3540   -2.57897
         1    0.0100    0.9900   -0.693147
         """
-        from lazy_einsum.inference.rows.query import query_batch
+        from lazy_einsum.inference.rows import query_batch
 
         return query_batch(
             self._lazy("query_batch"), cases, targets, errors, progress, ignore, evidence
@@ -460,7 +460,7 @@ class Engine(Generic[Net]):
         >>> le.Engine(le.example("asia")).impute(cases)
         [{'smoke': 'yes', 'bronc': 'yes'}, {'smoke': 'no', 'bronc': 'no'}]
         """
-        from lazy_einsum.inference.rows.scoring import impute
+        from lazy_einsum.inference.rows import impute
 
         if not isinstance(draw, bool | np.bool_):
             raise OptionError(f"draw must be True or False, not {quoted(draw)}")

@@ -17,7 +17,7 @@ from lazy_einsum._util.errors import MemoryLimitError, ModelError, amount, whole
 from lazy_einsum._util.machine import cores, default_limit
 from lazy_einsum._util.progress import progress_bar
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.cases.frames import data_frame
+from lazy_einsum.cases.columns import data_frame
 from lazy_einsum.inference.engine import Engine
 from lazy_einsum.inference.questions.arguments import generator
 from lazy_einsum.inference.results import position, text

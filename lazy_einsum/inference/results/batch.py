@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lazy_einsum._util.errors import OptionError, listing
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.cases.frames import Framer, data_frame
+from lazy_einsum.cases.columns import Framer, data_frame
 from lazy_einsum.inference.results import ROUNDING, as_array, text, variable
 from lazy_einsum.inference.results.moments import Scale
 from lazy_einsum.inference.results.posterior import Columns

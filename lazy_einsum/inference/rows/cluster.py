@@ -12,13 +12,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from lazy_einsum._util.caches import Cache
-from lazy_einsum.cases.partitions import Partition
 from lazy_einsum.cases.source import OpenCases
+from lazy_einsum.cases.tables import Partition
 from lazy_einsum.inference.inference import Inference
 from lazy_einsum.inference.results.batch import REASONS, BatchResult, headings, likeliest
 from lazy_einsum.inference.results.moments import Scale
 from lazy_einsum.inference.results.posterior import Columns
-from lazy_einsum.inference.rows.scoring import Scorer
+from lazy_einsum.inference.rows import Scorer
 from lazy_einsum.model.names import known_as
 
 # No column of probabilities is named so, since it has no equals sign.

@@ -19,8 +19,8 @@ from lazy_einsum._util.errors import EvidenceError, listing, quoted
 from lazy_einsum.cases.cases import MISSING, Cases
 from lazy_einsum.cases.columns import MEASURED, Column, objects
 from lazy_einsum.cases.headers import variable_names
-from lazy_einsum.cases.partitions import Partition
 from lazy_einsum.cases.source import OpenCases
+from lazy_einsum.cases.tables import Partition
 from lazy_einsum.cases.weights import TOTAL, sums_up
 from lazy_einsum.learning.structure.bins import ColumnBins, in_percent, with_means
 from lazy_einsum.model.evidence import Intervention
