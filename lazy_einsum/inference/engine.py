@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     import typing_extensions
     from typing_extensions import Unpack
 
-    from lazy_einsum.inference.classic.architecture import Architecture
+    from lazy_einsum.inference.classic import Architecture
     from lazy_einsum.inference.explain import Report
     from lazy_einsum.inference.questions.information import ArcStrengths
     from lazy_einsum.inference.questions.sensitivity import Analyses

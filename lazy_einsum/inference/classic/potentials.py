@@ -1,32 +1,53 @@
-"""Potentials as whole tables, and the arithmetic on them: plain, or on logarithms."""
+"""Potentials as tables, whole or compressed, and the arithmetic on them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lazy_einsum.model.node import Floats
-from lazy_einsum.run.contractions import equation
 from lazy_einsum.run.underflow import logarithm
 
 
+class Support:
+    """The places in a clique's whole table of the entries that are `possible`."""
+
+    def __init__(self, possible: Potential) -> None:
+        self.sizes = dict(zip(possible.variables, possible.table.shape, strict=True))
+        self.flat = np.flatnonzero(possible.table).astype(np.min_scalar_type(possible.table.size))
+        self.indexes: dict[tuple[int, ...], NDArray[Any]] = {}
+
+    def within(self, variables: tuple[int, ...]) -> NDArray[Any]:
+        """The place of each entry in a whole table over some of the variables."""
+        if variables not in self.indexes:
+            shape = [size if v in variables else 1 for v, size in self.sizes.items()]
+            count = math.prod(shape)
+            places = np.arange(count, dtype=np.min_scalar_type(count)).reshape(shape)
+            places = np.broadcast_to(places, [*self.sizes.values()])
+            self.indexes[variables] = places.reshape(-1)[self.flat]
+        return self.indexes[variables]
+
+
 class Potential(NamedTuple):
-    """A table with an axis for each variable, in ascending order."""
+    """A table with an axis for each variable, in ascending order.
+
+    A compressed one has a single axis instead, with the entries of its `support`.
+    """
 
     variables: tuple[int, ...]
-    table: Floats
+    table: NDArray[Any]
+    support: Support | None = None
 
-    @classmethod
-    def of(cls, variables: Sequence[int], table: Floats) -> Potential:
-        return cls(tuple(sorted(variables)), table.transpose(np.argsort(variables)))
-
-    def over(self, variables: Sequence[int]) -> Floats:
-        """A view that broadcasts over more variables."""
+    def over(self, other: Potential) -> NDArray[Any]:
+        """The table, laid out to broadcast against that of a potential with more variables."""
+        if other.support:
+            return self.table.take(other.support.within(self.variables))
         shape = dict(zip(self.variables, self.table.shape, strict=True))
-        return self.table.reshape([shape.get(v, 1) for v in variables])
+        return self.table.reshape([shape.get(v, 1) for v in other.variables])
 
 
 class ZeroMassError(Exception):
@@ -34,93 +55,85 @@ class ZeroMassError(Exception):
 
 
 class Plain:
-    """One propagation's arithmetic."""
+    """One propagation's arithmetic. `scales` has the logarithms of what rescaling has taken out."""
 
     one, zero = 1.0, 0.0
+    plus: np.ufunc = np.add
     times: np.ufunc = np.multiply
     over: np.ufunc = np.divide
+    # From probabilities to its own numbers, back again, and from one of those to its logarithm.
+    _encode: Any = staticmethod(np.asarray)
+    _decode: Any = staticmethod(np.asarray)
+    _logarithm: Any = math.log
 
     def __init__(self) -> None:
-        self._scales: list[float] = []
+        self.scales: list[float] = []
 
-    @property
-    def log_scale(self) -> float:
-        """The logarithm of all that rescaling has taken out."""
-        return math.fsum(self._scales)
-
-    def enter(self, potential: Potential) -> Potential:
-        return potential
-
-    def product(self, base: Potential, factors: Iterable[Potential]) -> Potential:
-        """A new potential over the variables of `base`."""
-        result = Potential(base.variables, np.empty(base.table.shape))
-        source = base.table
-        for factor in factors:
-            source = self.times(source, factor.over(base.variables), out=result.table)
-        if source is base.table:
-            result.table[...] = source
-        return result
+    def potential(self, variables: Sequence[int], table: Floats) -> Potential:
+        """The potential of some probabilities, whose axes may be in any order."""
+        table = self._encode(table.transpose(np.argsort(variables)))
+        return Potential(tuple(sorted(variables)), np.asarray(table))
 
     def unity(self, variables: Iterable[int], sizes: Sequence[int]) -> Potential:
         ordered = tuple(sorted(variables))
         return Potential(ordered, np.broadcast_to(self.one, [sizes[v] for v in ordered]))
 
+    def product(self, base: Potential, factors: Iterable[Potential]) -> Potential:
+        """A new potential over the variables of `base`."""
+        source, result = base.table, np.empty(base.table.shape, base.table.dtype)
+        for factor in factors:
+            source = self.times(source, factor.over(base), out=result)
+        if source is base.table:
+            result[...] = source
+        return Potential(base.variables, result, base.support)
+
     def multiply(self, target: Potential, factor: Potential) -> None:
-        self.times(target.table, factor.over(target.variables), out=target.table)
+        self.times(target.table, factor.over(target), out=target.table)
 
     def divide(self, target: Potential, divisor: Potential) -> None:
         """With 0/0 = 0: wherever the divisor is zero, the target is too."""
-        by = divisor.over(target.variables)
+        by = divisor.over(target)
         self.over(target.table, np.where(by == self.zero, self.one, by), out=target.table)
 
     def marginal(self, potential: Potential, keep: Container[int]) -> Potential:
-        variables = potential.variables
-        kept = [axis for axis, v in enumerate(variables) if v in keep]
-        table = np.array(self._sum(potential.table, kept))
-        return Potential(tuple(variables[axis] for axis in kept), table)
+        variables, table, support = potential
+        kept = tuple(v for v in variables if v in keep)
+        if not support:
+            return Potential(kept, np.array(self._sum(table, [*map(variables.index, kept)])))
+        sums = np.full([support.sizes[v] for v in kept], self.zero)
+        self.plus.at(sums.reshape(-1), support.within(kept), table)
+        return Potential(kept, sums)
 
     def rescaled(self, potential: Potential) -> Potential:
         """A copy whose largest entry is one."""
         largest = potential.table.max()
         if largest == self.zero:
             raise ZeroMassError
-        self._scales.append(self._logarithm(largest))
+        self.scales.append(self._logarithm(largest))
         return Potential(potential.variables, np.asarray(self.over(potential.table, largest)))
 
     def distribution(self, potential: Potential, variable: int) -> Floats:
-        weights = self._weights(self.rescaled(self.marginal(potential, (variable,))).table)
+        weights: Floats = self._decode(self.rescaled(self.marginal(potential, [variable])).table)
         return weights.reshape(-1) / float(weights.sum())
 
-    def _sum(self, table: Floats, kept: list[int]) -> Floats:
+    def _sum(self, table: NDArray[Any], kept: list[int]) -> Any:
         # Several times faster than `sum` over scattered axes.
-        result: Floats = np.einsum(
-            equation((1 << table.ndim) - 1, 0, sum(1 << i for i in kept)), table
-        )
-        return result
-
-    def _logarithm(self, number: float) -> float:
-        return math.log(number)
-
-    def _weights(self, table: Floats) -> Floats:
-        return table
+        return np.einsum(table, range(table.ndim), kept)  # type: ignore[arg-type]
 
 
 class Logarithmic(Plain):
     """For when one entry of a table falls too far below another for any scale to hold both."""
 
     one, zero = 0.0, -math.inf
-    times, over = np.add, np.subtract
+    plus, times, over = np.logaddexp, np.add, np.subtract
+    _encode, _decode, _logarithm = staticmethod(logarithm), np.exp, float
 
-    def enter(self, potential: Potential) -> Potential:
-        return Potential(potential.variables, np.asarray(logarithm(potential.table)))
+    def _sum(self, table: NDArray[Any], kept: list[int]) -> Any:
+        return self.plus.reduce(table, tuple(a for a in range(table.ndim) if a not in kept))
 
-    def _sum(self, table: Floats, kept: list[int]) -> Floats:
-        summed = tuple(axis for axis in range(table.ndim) if axis not in kept)
-        result: Floats = np.logaddexp.reduce(table, axis=summed)
-        return result
 
-    def _logarithm(self, number: float) -> float:
-        return float(number)
+class Boolean(Plain):
+    """Whether each entry is possible, in a byte. A sum is then an `or`, and a product an `and`."""
 
-    def _weights(self, table: Floats) -> Floats:
-        return np.exp(table)
+    one, zero = True, False
+    _encode = np.bool_
