@@ -118,7 +118,7 @@ class Plain:
 
     def _sum(self, table: NDArray[Any], kept: list[int]) -> Any:
         # Several times faster than `sum` over scattered axes.
-        return np.einsum(table, range(table.ndim), kept)  # type: ignore[arg-type]
+        return np.einsum(table, range(table.ndim), kept)
 
 
 class Logarithmic(Plain):
