@@ -16,7 +16,7 @@ from typing import NoReturn
 
 import lazy_einsum
 from lazy_einsum._util.errors import LazyEinsumError
-from lazy_einsum.cli import learning, models, questions, scoring  # noqa: F401  (they register)
+from lazy_einsum.cli import cases, models  # noqa: F401  (they register)
 from lazy_einsum.cli.arguments import COMMANDS
 
 # What the library's messages advise in Python, and the same from a shell.
@@ -43,10 +43,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), _unwinding(), _checked_output():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
-            status = _run(argv)
+            args = _parser().parse_args(argv)
+            args.run(args)
             sys.stdout.flush()
-    except _Stopped as stopped:
-        return 128 + int(stopped.args[0])
+    except SystemExit as stop:
+        return int(stop.code or 0)
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
@@ -56,27 +57,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (LazyEinsumError, OSError, MemoryError) as error:
         _report("error", str(error) or "out of memory")
         return _FAILED
-    return status
-
-
-class _Stopped(BaseException):
-    """A signal told the command to end."""
+    return 0
 
 
 @contextmanager
 def _unwinding() -> Iterator[None]:
     """Being terminated is an exception here, so that a draft of the output is removed."""
-
-    def stop(number: int, _: object) -> NoReturn:
-        raise _Stopped(number)
-
+    in_main = threading.current_thread() is threading.main_thread()
     with ExitStack() as stack:
         for name in "SIGTERM", "SIGHUP", "SIGQUIT":
             number = getattr(signal, name, None)
-            in_main = threading.current_thread() is threading.main_thread()
             # One that is ignored, as under nohup, stays so.
             if number and in_main and signal.getsignal(number) == signal.SIG_DFL:
-                stack.callback(signal.signal, number, signal.signal(number, stop))
+                signal.signal(number, lambda caught, _: sys.exit(128 + caught))
+                stack.callback(signal.signal, number, signal.SIG_DFL)
         yield
 
 
@@ -94,7 +88,7 @@ def _checked_output() -> Iterator[None]:
         yield
 
 
-def _run(argv: Sequence[str] | None) -> int:
+def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="lazy-einsum", description="Exact inference in Bayesian networks.")
     version = f"%(prog)s {lazy_einsum.__version__}"
     parser.add_argument("--version", action="version", version=version)
@@ -104,18 +98,17 @@ def _run(argv: Sequence[str] | None) -> int:
         own.set_defaults(run=run)
         for flags, settings in options:
             own.add_argument(*flags, **settings)
-    try:
-        args = parser.parse_args(argv)
-    except SystemExit as stop:
-        return int(stop.code or 0)
-    args.run(args)
-    return 0
+    return parser
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         _report("error", f"{message}; see '{self.prog} --help'")
         self.exit(_MISUSED)
+
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        sys.stdout.flush()  # so that `main` hears of a closed pipe
+        super().exit(status, message)
 
 
 def _report(kind: str, message: object) -> None:

@@ -16,13 +16,9 @@ from lazy_einsum._util import files
 from lazy_einsum._util.errors import EvidenceError, FormatError, OptionError, listing
 from lazy_einsum.cases import CaseFile, read_cases
 from lazy_einsum.formats.uai import read_evidence
-from lazy_einsum.model.diagram import InfluenceDiagram
 from lazy_einsum.model.evidence import do
-from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.model.names import folded
-from lazy_einsum.model.network import BayesianNetwork
 
-Loaded = BayesianNetwork | MarkovNetwork | InfluenceDiagram
 Args = argparse.Namespace
 Command = Callable[[Args], None]
 # The names and the settings of one call of `add_argument`.
@@ -97,13 +93,7 @@ OUTPUT = option(
 )
 
 
-def model(args: Args) -> Loaded:
-    """Whichever kind of model the file holds."""
-    net: Loaded = loaded(args, formats.load_any)
-    return net
-
-
-def loaded(args: Args, load: Callable[..., Any]) -> Any:
+def model(args: Args, load: Callable[..., Any] = formats.load_any) -> Any:
     """The model, as this function reads it. A file wins over an example of the same name."""
     path: str = args.network
     if path in EXAMPLES and not os.path.isfile(path):
@@ -150,7 +140,7 @@ def bar_shown(args: Args) -> bool | None:
     return False if args.output is None and sys.stdout.isatty() else None
 
 
-def evidence(args: Args, net: Loaded) -> dict[str, Any]:
+def evidence(args: Args, net: Any) -> dict[str, Any]:
     """All that `EVIDENCE` gives. A variable with two different findings is an error."""
     file = getattr(args, "evidence_file", None)
     findings: dict[str, Any] = {} if file is None else dict(read_evidence(file, net))

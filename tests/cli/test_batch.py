@@ -15,7 +15,6 @@ import pytest
 
 import lazy_einsum as le
 from lazy_einsum import cli
-from lazy_einsum.cli import scoring
 from tests.enumeration import Enumeration, assert_close
 from tests.networks import bnlearn, bnlearn_path
 
@@ -72,7 +71,7 @@ def network_of(states, name="x"):
 
 
 def test_rows_keep_their_cells_and_order_and_gain_posteriors(score, monkeypatch):
-    monkeypatch.setattr(scoring, "CELLS_AT_ONCE", 10)
+    monkeypatch.setattr(cli.cases, "CELLS_AT_ONCE", 10)
     status, out, err = score(PLAIN)
     assert status == 0
     assert [row[:3] for row in cells(out)] == cells(PLAIN)
@@ -254,7 +253,7 @@ def test_a_mistake_gets_one_line_and_no_output(score, content, message):
 
 @pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.csv.gz"])
 def test_a_late_failure_leaves_the_old_output_whole(score, tmp_path, monkeypatch, name):
-    monkeypatch.setattr(scoring, "CELLS_AT_ONCE", 5)
+    monkeypatch.setattr(cli.cases, "CELLS_AT_ONCE", 5)
     (tmp_path / name).write_text("old")
     status, _, err = score(PLAIN + "Bo,maybe,no\n", "-o", name)
     assert status == 1
@@ -308,7 +307,7 @@ def test_coerced_rows_say_what_is_wrong(score):
 
 
 def test_parquet_keeps_its_types_and_index(score, monkeypatch):
-    monkeypatch.setattr(scoring, "CELLS_AT_ONCE", 14)
+    monkeypatch.setattr(cli.cases, "CELLS_AT_ONCE", 14)
     others = {"dose": [-5.5, None, 1.0], "tags": [["=a"], [], None], "note": ["=1", None, "b"]}
     table = pd.DataFrame(FINDINGS, pd.Index([9, 8, 7], name="id")).assign(**others)
     table.astype({"smoke": "category"}).to_parquet("cases.parquet")
@@ -335,7 +334,7 @@ def test_csv_becomes_parquet_as_text(score):
 
 
 def test_parquet_without_rows_or_with_a_bad_one(score, monkeypatch):
-    monkeypatch.setattr(scoring, "CELLS_AT_ONCE", 6)
+    monkeypatch.setattr(cli.cases, "CELLS_AT_ONCE", 6)
     pq.write_table(pa.table({"smoke": pa.array([], "string")}), "cases.parquet")
     score(None, "-o", "out.parquet", file="cases.parquet")
     assert pq.read_table("out.parquet").to_pydict() == {"smoke": [], "lung=yes": [], "lung=no": []}
@@ -345,9 +344,9 @@ def test_parquet_without_rows_or_with_a_bad_one(score, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_memory_does_not_grow_with_the_rows(score, monkeypatch, kind):
-    monkeypatch.setattr(scoring, "CELLS_AT_ONCE", 2000)
+    monkeypatch.setattr(cli.cases, "CELLS_AT_ONCE", 2000)
     # Loading the compiled loop would count.
-    monkeypatch.setattr(scoring, "Engine", partial(le.Engine, backend="numpy"))
+    monkeypatch.setattr(cli.cases, "Engine", partial(le.Engine, backend="numpy"))
     peaks = []
     for count in 2000, 2000, 20_000:
         table = pd.DataFrame({"id": range(count), "smoke": "yes"})

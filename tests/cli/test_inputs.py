@@ -73,7 +73,7 @@ def test_measurements_find_their_intervals(score, content, options, expected):
 
 
 def test_the_decimal_mark_is_remembered_from_chunk_to_chunk(score, monkeypatch):
-    monkeypatch.setattr(cli.scoring, "CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(cli.cases, "CELLS_AT_ONCE", 1)
     assert fish(score("id;depth\nA;7,5\nB;1,250\n")) == [0.6, 0.1]
 
 

@@ -69,7 +69,7 @@ def test_the_best_explanations(run):
 def test_samples_follow_the_posterior_and_the_seed(run, monkeypatch):
     import pyarrow  # noqa: F401  (the command needs it for Parquet)
 
-    monkeypatch.setattr(cli.questions, "CELLS_AT_ONCE", 8 * 700)
+    monkeypatch.setattr(cli.models, "CELLS_AT_ONCE", 8 * 700)
     line = "sample asia -n 2000 -e lung=yes -t smoke -t lung --seed 1"
     table = pd.read_csv(io.StringIO(run(line)))
     assert (list(table), len(table), set(table["lung"])) == (["smoke", "lung"], 2000, {"yes"})
