@@ -21,7 +21,7 @@ from lazy_einsum.model.findings import Pattern
 from lazy_einsum.planning import memory
 from lazy_einsum.planning.program import TRACED, RequestKind
 from lazy_einsum.planning.question import Question
-from lazy_einsum.run.executor import Codes
+from lazy_einsum.run.executors import Codes
 from lazy_einsum.run.query import CompiledQuery
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ from lazy_einsum.learning.counting import RULED_OUT, Estimates, PooledSource, Ta
 from lazy_einsum.learning.learner import Learner
 from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.node import Floats
-from lazy_einsum.run.executor import Flags
+from lazy_einsum.run.executors import Flags
 from lazy_einsum.run.kernels.encoding import BLANK
 
 # The passes that planning expects, and how far a finding is followed back through blank steps.

@@ -5,13 +5,12 @@ from __future__ import annotations
 import importlib
 import pkgutil
 from contextlib import suppress
-from functools import cache
 
 from lazy_einsum._util.errors import OptionError
 from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.program import Program
 from lazy_einsum.run import executors
-from lazy_einsum.run.executor import Executor, Numbers, UnsupportedError
+from lazy_einsum.run.executors import Executor, Numbers, UnsupportedError
 from lazy_einsum.run.loader import LOADER
 
 
@@ -66,12 +65,7 @@ class Backend:
 
     def executor(self, name: str, program: Program, numbers: Numbers, batched: bool) -> Executor:
         """The executor of that name, or NumPy's if that one cannot run the program."""
+        kind: type[Executor] = importlib.import_module(f"{executors.__name__}.{name}").EXECUTOR
         with suppress(UnsupportedError):
-            return _executor_class(name)(program, numbers, batched, self.limit, self.costs)
+            return kind(program, numbers, batched, self.limit, self.costs)
         return self.executor("numpy", program, numbers, batched)
-
-
-@cache
-def _executor_class(name: str) -> type[Executor]:
-    found: type[Executor] = importlib.import_module(f"{executors.__name__}.{name}").EXECUTOR
-    return found

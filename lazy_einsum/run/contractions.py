@@ -12,7 +12,7 @@ import numpy as np
 from lazy_einsum.model.node import Floats
 from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.program import Operation, labels_of
-from lazy_einsum.run.executor import UnderflowError
+from lazy_einsum.run.executors import UnderflowError
 from lazy_einsum.run.underflow import SAFE_BITS, logarithm
 
 Contractor = Callable[[Floats, Floats], Floats]

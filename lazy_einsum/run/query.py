@@ -19,7 +19,7 @@ from lazy_einsum.model.node import Floats
 from lazy_einsum.planning import memory
 from lazy_einsum.planning.program import IMPOSSIBLE, Outcome, Program
 from lazy_einsum.run.backend import Backend
-from lazy_einsum.run.executor import BATCH_BYTES, Codes, Flags
+from lazy_einsum.run.executors import BATCH_BYTES, Codes, Flags
 from lazy_einsum.run.kernels.encoding import CASES
 from lazy_einsum.run.runner import Runner
 from lazy_einsum.run.underflow import tie_width, underflowing
@@ -91,7 +91,7 @@ class CompiledQuery:
         totals, done = np.empty(count), np.ones(count, bool)
         for i, runner in enumerate(self._in_turn(batched=True)):
             own = np.empty((0, 0)) if weights is None else weights[self._outputs[i]]
-            done &= runner.run_batch(tables, codes, own, parts[i], totals)
+            done &= runner.executor("plain", count).run_batch(tables, codes, own, parts[i], totals)
             if readout := runner.program.readout:
                 parts[i] = readout((parts[i][0], 0.0), NO_FINDINGS)[0][None]
         if weights is not None and weights[:, ~done].any():  # Those must add nothing.

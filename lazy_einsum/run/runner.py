@@ -4,39 +4,39 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
 from lazy_einsum.model.findings import Findings
 from lazy_einsum.model.indexed import Tables
-from lazy_einsum.model.node import Floats
 from lazy_einsum.planning.program import IMPOSSIBLE, Outcome, Program
 from lazy_einsum.run.backend import Backend
-from lazy_einsum.run.executor import Codes, Executor, Flags, Numbers, UnderflowError
+from lazy_einsum.run.executors import Executor, Numbers, UnderflowError
 from lazy_einsum.run.underflow import EXACT, SAFE_BITS, logarithm
 
 # Likelihoods whose largest entries have so large a product are left as they are.
 _NEAR_ENOUGH = 1e-30
 
 
+@dataclass(eq=False)
 class Runner:
-    """One program's executors, each made when it is first needed. `charge` is told their bytes.
+    """One program's executors, each made when it is first needed."""
 
-    A run counts as `share` of a query, where it is one of several slices or trees.
-    """
+    program: Program
+    backend: Backend
+    charge: Callable[[int], None] | None = None  # is told the bytes of each
+    share: float = 1.0  # of a query that one run is, among several slices or trees
 
-    def __init__(
-        self, program: Program, backend: Backend, charge: Callable[[int], None], share: float
-    ) -> None:
-        self.program, self._backend, self._charge, self._share = program, backend, charge, share
+    def __post_init__(self) -> None:
         self._executors: dict[tuple[str, Numbers, bool], Executor] = {}
-        self._expensive = backend.costs.worth_rescaling(program)
+        self._expensive = self.backend.costs.worth_rescaling(self.program)
         # The kinds of number to try, in order.
         self._kinds: Sequence[Numbers] = "plain", "logarithmic"
-        if program.traced:
+        if self.program.traced:
             self._kinds = ("logarithmic",)
-        elif self._expensive and len(program.network.potentials) > 1:
+        elif self._expensive and len(self.program.network.potentials) > 1:
             self._kinds = "rescaled", "logarithmic"  # Such a product nearly always underflows.
         elif self._expensive:
             self._kinds = "plain", "rescaled", "logarithmic"
@@ -55,12 +55,6 @@ class Runner:
                     self._kinds = "rescaled", "logarithmic"  # The next run would fail alike.
         raise AssertionError("logarithms do not underflow")
 
-    def run_batch(
-        self, tables: Tables, codes: Codes, weights: Floats, flat: Floats, totals: Floats
-    ) -> Flags:
-        """See `Executor.run_batch`."""
-        return self._executor("plain", len(totals)).run_batch(tables, codes, weights, flat, totals)
-
     def release_workspaces(self, but: Executor | None = None) -> None:
         for executor in [*self._executors.values()]:
             if executor is not but:
@@ -72,7 +66,7 @@ class Runner:
             return IMPOSSIBLE
         if numbers == "rescaled" and min(self._least(tables, findings)) < -SAFE_BITS * math.log(2):
             raise UnderflowError
-        flat, total = self._executor(numbers).run(tables, scaled)
+        flat, total = self.executor(numbers).run(tables, scaled)
         if log_scale and self.program.log_outputs:
             flat += log_scale
         return flat, total + log_scale
@@ -83,17 +77,18 @@ class Runner:
         ranges = (math.log(min(weights)) - math.log(max(weights)) for weights in positive)
         return [0.0, *map(tables.log_least, self.program.tables), *ranges]
 
-    def _executor(self, numbers: Numbers, cases: int | None = None) -> Executor:
+    def executor(self, numbers: Numbers, cases: int | None = None) -> Executor:
         """The executor for one run, or for a batch of so many `cases`."""
-        backend, program, batched = self._backend, self.program, cases is not None
+        backend, program, batched = self.backend, self.program, cases is not None
         if not backend.is_final:
             saving, runs = backend.costs.saved_by_compiling(program, batched), cases or 1
-            backend.expect(runs * saving, runs * self._share)
-            backend.count(runs * saving / program.slices, runs * self._share)
+            backend.expect(runs * saving, runs * self.share)
+            backend.count(runs * saving / program.slices, runs * self.share)
         final, key = backend.is_final, (backend.name, numbers, batched)
         if (executor := self._executors.get(key)) is None:
             executor = self._executors[key] = backend.executor(key[0], program, numbers, batched)
-            self._charge(executor.nbytes)
+            if self.charge:
+                self.charge(executor.nbytes)
         if self._expensive:
             self.release_workspaces(but=executor)  # There may be room for only one.
         elif final and numbers == "plain" and not batched and not program.log_outputs:

@@ -28,10 +28,9 @@ from lazy_einsum.model.node import Floats
 from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import Program
 from lazy_einsum.run.backend import Backend
-from lazy_einsum.run.executor import Codes, Numbers, UnsupportedError
-from lazy_einsum.run.kernels.encoding import BLANK, ECHO, MOVE, OUTPUT, WEIGHING, WIDTH
-from lazy_einsum.run.loader import LOADER
-from lazy_einsum.run.native.linked import LinkedProgram
+from lazy_einsum.run.executors import Codes, Numbers, UnsupportedError
+from lazy_einsum.run.executors.numba import LinkedProgram
+from lazy_einsum.run.kernels.encoding import BLANK, ECHO, MOVE, NO_BLAS, OUTPUT, WEIGHING, WIDTH
 from lazy_einsum.run.runner import Runner
 from lazy_einsum.run.underflow import EXACT, logarithm, underflowing
 
@@ -156,8 +155,8 @@ class Sweep:
         row, unless the next one was visited last.
         """
         if self._call or self.is_native():
-            record = self._call.args[0]
-            record[0], record[1], record[2] = id(rows), id(messages), origin
+            record = self._record
+            record.rows, record.messages, record.origin = id(rows), id(messages), origin
             return int(self._call())
         with underflowing():
             for row, kind in zip(rows.tolist(), self.tape.kinds[rows].tolist(), strict=True):
@@ -169,12 +168,10 @@ class Sweep:
 
     def _link(self) -> None:
         """Lay the programs end to end, for each kind of number, in memory that they share."""
-        assert LOADER.library is not None
-        library, limit = LOADER.library, self.backend.limit
-        costs = self.backend.costs._replace(blas=(2**31, 0))  # The loop never pauses for Python.
+        limit, costs = self.backend.limit, self.backend.costs._replace(blas=NO_BLAS)
         kinds: list[Numbers] = ["logarithmic"] if self.maximising else ["plain", "logarithmic"]
         pairs = [
-            (stage, LinkedProgram(library, stage.program, numbers, False, limit, costs))
+            (stage, LinkedProgram(stage.program, numbers, False, limit, costs))
             for stage in self.stages
             for numbers in kinds
         ]
@@ -193,7 +190,9 @@ class Sweep:
         self.nbytes += sum(array.nbytes for array in (*arrays, spare, self._memory))
         own = self.later, self.state, spare, chosen, bounds, *arrays
         flags = self.backward, self.maximising, self.counting, self.weighs
-        self._call = library.sweep.bind(chosen, spare, 0, *self.tape, *own, *flags)
+        self._call, self._record = pairs[0][1].kernels.sweep.bind(
+            chosen, spare, 0, *self.tape, *own, *flags
+        )
 
     def _wired(self, stage: RowProgram, linked: LinkedProgram, spare: Floats) -> tuple[Any, ...]:
         """A program's steps, registers, tables, constants, moves, likelihoods and outputs."""
@@ -228,20 +227,26 @@ class Sweep:
         ]
         constants = linked.reads[len(program.outputs) : 0 if self.backward else None]
         arrays = np.array(moves, MOVE), np.array(soft, WEIGHING), np.array(outputs, OUTPUT)
-        return linked.steps, registers, np.concatenate([linked.tables, *tables]), constants, *arrays
+        return (
+            linked.steps,
+            registers,
+            np.concatenate([linked.offsets, *tables]),
+            constants,
+            *arrays,
+        )
 
     def _read(
         self, stage: RowProgram, linked: LinkedProgram, pool: int, spare: Floats
     ) -> tuple[list[Any], list[Any]]:
         """Offsets to follow the program's own, and the outputs that use them."""
-        network, tables, outputs, used = stage.program.network, [], [], len(linked.tables)
+        network, tables, outputs, used = stage.program.network, [], [], len(linked.offsets)
         reads, copy = iter(linked.reads[["register", "tables"]].tolist()), spare.ctypes.data
         copy += ENTRY * 2 * len(self.later)
         changes = linked.numbers == "logarithmic" and not self.maximising  # the entries it reads
         for v, scope, to in stage.outputs:
             register, start = next(reads) if scope else (len(linked.registers) - 1, 0)
             order = (
-                linked.tables[start + 2 * stage.order(scope)] if scope else np.zeros(1, np.int32)
+                linked.offsets[start + 2 * stage.order(scope)] if scope else np.zeros(1, np.int32)
             )
             size, moved = len(order), changes or (order != np.arange(len(order))).any()
             where = network.sizes[v], stage.places[v], pool if self.counting else to
@@ -269,7 +274,7 @@ class _Visitor:
 
     def __init__(self, sweep: Sweep, stage: RowProgram) -> None:
         self._sweep, self._stage, self._cells = sweep, stage, sweep.tape.cells.reshape(-1).data
-        self._runner = Runner(stage.program, sweep.backend, lambda _: None, 1)
+        self._runner = Runner(stage.program, sweep.backend)
         own = {v: sweep.pool[0, sweep.spans[key]].copy() for v, key in stage.keys.items()}
         self._tables = stage.tables.replaced(own)
         # Where the entries of each output lie in the program's. An empty scope reads the last.

@@ -16,7 +16,7 @@ import llvmlite
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.run.loader import LOADER, KernelLoader, background, library, sources, store
+from lazy_einsum.run.loader import LOADER, KernelLoader, background, library, store
 from tests.networks import chain
 
 PACKAGE = Path(le.__file__).parent
@@ -304,13 +304,13 @@ def test_a_release_that_changes_one_source_does_not_use_the_old_loop(warm, tmp_p
     shutil.copytree(PACKAGE, copy)
     script = """
 import pathlib
-from lazy_einsum.run.loader import background, sources, store
+from lazy_einsum.run.loader import background, store
 print(store.StoredLoop(store.default_folder()).read() is not None)
 for name in "kernels/encoding.py", "kernels/steps.py", "underflow.py":
-    before = sources.digest()
+    before = store.digest()
     with open(pathlib.Path(le.__file__).parent / "run" / name, "a") as file:
         file.write("#")
-    assert sources.digest() != before
+    assert store.digest() != before
 try:
     background.compile_here()
 except RuntimeError as error:
@@ -340,7 +340,7 @@ def test_the_compiled_side_imports_only_what_the_digest_covers():
 @pytest.mark.parametrize(
     ("owner", "name", "value"),
     [
-        (sources, "IMPORTED", "other"),
+        (store, "IMPORTED", "other"),
         (le, "__version__", "other"),
         (llvmlite, "__version__", "other"),
         (sys, "version", "other"),

@@ -27,7 +27,7 @@ def test_large_products_go_to_blas_between_small_steps():
         expected = first[row][:, None] * np.linalg.multi_dot(square)
         assert_close(engine.joint(["a", "d"], {"e": state}), expected)
     (executor,) = queries(engine)[0].runners[0]._executors.values()
-    assert BLAS in executor.linked.steps["kind"]
+    assert BLAS in executor.steps["kind"]
 
 
 @pytest.mark.parametrize("lanes", [3, 4, 5, 6])
@@ -41,7 +41,7 @@ def test_long_sums_are_right_for_any_count_of_lanes(lanes, summed, passes):
     expected = np.einsum("abc,bc->a", x, y)
     assert_close(engine.joint(["a"]), expected / expected.sum())
     (executor,) = queries(engine)[0].runners[0]._executors.values()
-    steps = executor.linked.steps
+    steps = executor.steps
     assert passes in steps["passes"][(steps["kind"] == DOTTED) & (steps["terms"] >= LONG_SUM)]
 
 

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from lazy_einsum.planning.program import labels_of
-from lazy_einsum.run.executor import Executor, UnsupportedError
+from lazy_einsum.run.executors import Executor, UnsupportedError
 
 
 class Einsum(Executor):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.run.loader import library, store, symbols
+from lazy_einsum.run.loader import library, store
 
 ROOT = Path(__file__).parents[2]
 
@@ -51,7 +51,11 @@ def test_the_symbols_that_an_object_file_needs(triple):
     machine = target.create_target_machine(codemodel="default")
     module = llvm.parse_assembly(CALLS)
     module.triple, module.data_layout = triple, str(machine.target_data)
-    assert symbols.undefined(machine.emit_object(module)) == {"exp", "memcpy", "memset_pattern16"}
+    assert library.undefined_symbols(machine.emit_object(module)) == {
+        "exp",
+        "memcpy",
+        "memset_pattern16",
+    }
 
 
 BUSY = """

@@ -8,10 +8,8 @@ from lazy_einsum.model.findings import NO_FINDINGS, Pattern
 from lazy_einsum.model.indexed import Lowered, index
 from lazy_einsum.planning.costs import DEFAULT
 from lazy_einsum.planning.program import Labelling, Operation, Program, Sizes
+from lazy_einsum.run.executors.numba import LinkedProgram
 from lazy_einsum.run.kernels import encoding as enc
-from lazy_einsum.run.loader import LOADER
-from lazy_einsum.run.native.linked import LinkedProgram
-from lazy_einsum.run.native.workspace import Workspace
 
 
 def one_step(random, numbers, maximise):
@@ -34,10 +32,8 @@ def one_step(random, numbers, maximise):
     steps, labelling = [(count + 2, count, count + 1, operation)], [*range(count), -1, -1]
     given = network, Labelling(labelling, count), Pattern(), count + 3, steps, full.size
     program = Program(*given, [], (), [count + 2], log_outputs=True, traced=maximise)
-    linked = LinkedProgram(LOADER.library, program, numbers, False, 2**30, DEFAULT)
-    np.testing.assert_allclose(
-        np.exp(Workspace(linked, arrays).run(NO_FINDINGS)[0]), expected, 1e-12
-    )
+    linked = LinkedProgram(program, numbers, False, 2**30, DEFAULT)
+    np.testing.assert_allclose(np.exp(linked.run(arrays, NO_FINDINGS)[0]), expected, 1e-12)
     return linked.steps[0]
 
 

@@ -18,13 +18,8 @@ from lazy_einsum.model.indexed import Tables, least_entry
 from lazy_einsum.model.node import Floats
 from lazy_einsum.planning import memory
 from lazy_einsum.planning.program import IMPOSSIBLE, NOTHING, Outcome
-from lazy_einsum.run.contractions import (
-    Contractor,
-    contract_logarithms,
-    contraction,
-    divisor,
-)
-from lazy_einsum.run.executor import BATCH_BYTES, Codes, Executor, Flags, UnderflowError, too_small
+from lazy_einsum.run.contractions import Contractor, contract_logarithms, contraction, divisor
+from lazy_einsum.run.executors import BATCH_BYTES, Codes, Executor, Flags, UnderflowError
 from lazy_einsum.run.tracing import trace_maximum
 from lazy_einsum.run.underflow import EXACT, TRUSTED, WATCHED, logarithm, underflowing
 
@@ -57,7 +52,7 @@ class NumpyExecutor(Executor):
         constants = [values[r].item() for r in program.constants]
         if self.numbers != "logarithmic":
             if not program.log_outputs and min(constants, default=1.0) < TRUSTED:
-                return values, shifts, too_small(self.numbers)[1]
+                return values, shifts, self.too_small()[1]
             constants = [math.log(constant) if constant else -math.inf for constant in constants]
         return values, shifts, math.fsum([*constants, *map(shifts.__getitem__, program.constants)])
 
@@ -146,7 +141,7 @@ class NumpyExecutor(Executor):
         flat: Floats = np.concatenate(parts)
         masses = np.add.reduceat(flat, [0, *accumulate(sizes := [*map(len, parts)])][:-1])
         if masses.min() < TRUSTED:
-            return too_small(self.numbers)
+            return self.too_small()
         flat /= masses.repeat(sizes) if len(parts) > 1 else masses
         return flat, total
 

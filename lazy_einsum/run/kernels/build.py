@@ -11,16 +11,16 @@ from llvmlite import ir
 from numba import types
 
 from lazy_einsum.run.kernels import encoding
-from lazy_einsum.run.kernels.intrinsics import EXPORTED
+from lazy_einsum.run.kernels.jit import EXPORTED
 from lazy_einsum.run.loader.library import PREFIX, target_machine
-from lazy_einsum.run.loader.sources import KERNELS
+from lazy_einsum.run.loader.store import KERNELS
 
 # Errors that every attempt with the same packages and processor would meet.
 REFUSALS = numba.core.errors.NumbaError
 _SCALARS = {"None": types.none, "int": types.int64, "bool": types.boolean, "float": types.float64}
 _WORD = ir.IntType(64)
 # NumPy's array object has, after Python's header, its data, its count of axes and its shape.
-# `selftest` checks that before any kernel is called.
+# The loader checks that before any kernel is called.
 _HEADER = ir.ArrayType(ir.IntType(8), object.__basicsize__)
 _ARRAY = ir.LiteralStructType([_HEADER, _WORD.as_pointer(), ir.IntType(32), _WORD.as_pointer()])
 
@@ -36,9 +36,9 @@ def image() -> bytes:
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     signatures = []
     for kernel in EXPORTED:
-        *kinds, result = (a.removeprefix("enc.") for a in kernel.py_func.__annotations__.values())
-        signatures.append(" ".join([kernel.__name__, result, *kinds]))
-        arguments = tuple(map(_type, kinds))
+        kinds = {k: a.removeprefix("enc.") for k, a in kernel.py_func.__annotations__.items()}
+        result, arguments = kinds.pop("return"), tuple(map(_type, kinds.values()))
+        signatures.append(" ".join([kernel.__name__, result, *map(":".join, kinds.items())]))
         kernel.compile(_type(result)(*arguments))
         compiled = kernel.overloads[arguments]
         for text in compiled.library.get_llvm_str(), str(_entry(kernel.__name__, compiled)):

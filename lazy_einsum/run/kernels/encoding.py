@@ -35,6 +35,9 @@ MAXIMA = 7  # lanes are as for `BROADCAST` or `PAIRED`, and nothing is summed
 # change; also those that end an expression or are read twice; or all.
 KEEP_SMALL, KEEP_FIXED, KEEP_MESSAGES, KEEP_ALL = range(4)
 
+# Scopes are 64-bit integers and offsets 32-bit ones. Programs beyond that are left to NumPy.
+MOST_LABELS, MOST_ENTRIES = 62, 2**31 - 1
+NO_BLAS = MOST_ENTRIES, 0  # in place of `Costs.blas`, for a loop that never pauses for Python
 CASES = 32  # that a batch runs side by side
 WIDTH = 8  # the numbers in a vector
 LONG_SUM = 8  # From so many terms on, a scalar step runs four sums at once.
@@ -45,8 +48,9 @@ PAUSED, OUT_OF_RANGE = math.inf, math.nan
 TOO_WIDE = -1  # the step that it pauses at, if a result's entries are too far apart to be rescaled
 
 # The words of a request: these five, and from `SCOPES` on each output's key, its number of
-# variables, and those. Its kinds are those of `Request`, in order.
+# variables, and those. Its kind is a place among `KINDS`.
 KIND, LOGARITHMS, INFORMED, OUTPUTS, LENGTH, SCOPES = range(6)
+KINDS = "marginals", "joint", "maximum", "sample", "families", "derivatives"
 MARGINALS, JOINT, MAXIMUM, SAMPLE, FAMILIES, DERIVATIVES = range(6)
 # A finding's code is its state, -1 for none, `LIKELIHOOD`, or `SET_TO` less a state that is forced.
 LIKELIHOOD, SET_TO = -2, -3

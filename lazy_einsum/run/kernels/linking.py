@@ -9,14 +9,9 @@ from __future__ import annotations
 from typing import Any
 
 from lazy_einsum.run.kernels import encoding as enc
+from lazy_einsum.run.kernels import jit
 from lazy_einsum.run.kernels.encoding import BLOCKS, LANES, PASSES, ROWS, TERMS, WIDTH
-from lazy_einsum.run.kernels.intrinsics import (
-    entries,
-    exported,
-    highest_bit,
-    inner,
-    no_unroll,
-)
+from lazy_einsum.run.kernels.jit import entries, exported, highest_bit, inner
 
 # The inner loops cover about as much of x as the first-level cache holds.
 _MOST_LANES = 256
@@ -112,7 +107,7 @@ def _link_plainly(
     used: Any,
 ) -> bool:  # fmt: skip
     """Link a step as lanes and terms alone, unless it takes over `most` multiply-adds."""
-    no_unroll()
+    jit.no_unroll()
     x, y, out, start = step.x, step.y, step.out, used[0]
     if not most or start + 2 * most + 10 > len(tables):
         return False
@@ -244,7 +239,7 @@ def _choose_loops(axes: Any, by_case: bool, logarithmic: bool, maximise: bool, b
 @inner
 def write_offsets(axes: Any, group: int, tables: Any, used: Any) -> int:
     """Append a group's pairs of offsets, with its first axis running fastest. Returns how many."""
-    no_unroll()
+    jit.no_unroll()
     start, done = used[0], 2
     if start + done <= len(tables):
         tables[start] = tables[start + 1] = 0

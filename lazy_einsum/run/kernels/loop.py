@@ -10,28 +10,11 @@ import math
 from typing import Any
 
 from lazy_einsum.run.kernels import encoding as enc
-from lazy_einsum.run.kernels.intrinsics import (
-    Ptr,
-    apart,
-    doubles,
-    entries,
-    exported,
-    inlined,
-    inner,
-    no_unroll,
-)
-from lazy_einsum.run.kernels.steps import (
-    first_term,
-    least_entry,
-    log_step,
-    long_sum_step,
-    rescale,
-    scalar_step,
-    shift_logarithms,
-    short_step,
-    tables_of,
-    vector_step,
-)
+from lazy_einsum.run.kernels import jit
+from lazy_einsum.run.kernels import steps as loops
+from lazy_einsum.run.kernels.encoding import CASES, WIDTH
+from lazy_einsum.run.kernels.jit import Ptr, doubles, entries, exported, inner
+from lazy_einsum.run.kernels.simd import load, splat, store, sum_of
 from lazy_einsum.run.underflow import EXACT, TIE, TRUSTED, WATCHED
 
 
@@ -70,10 +53,10 @@ def trace_maximum(
     steps: enc.Steps, tables: enc.Ints, registers: enc.Registers, chosen: enc.Longs
 ) -> None:
     """Choose an entry of each register as `tracing.trace_maximum` does, and write its offset."""
-    no_unroll()
+    jit.no_unroll()
     for step in steps[::-1]:
-        _, passes, _, _, terms = tables_of(step, entries(tables))
-        x0, y0 = first_term(step, entries(tables), chosen[step.out])
+        _, passes, _, _, terms = loops.tables_of(step, entries(tables))
+        x0, y0 = loops.first_term(step, entries(tables), chosen[step.out])
         x, y = doubles(registers[step.x].address) + x0, doubles(registers[step.y].address) + y0
         best, in_x, in_y = -math.inf, 0, 0
         for p in range(step.passes if step.maximise and step.terms > 1 else 0):
@@ -92,12 +75,12 @@ def _write_likelihood(register: Any, size: int, given: Ptr, logarithmic: bool) -
     last = doubles(register.address)
     for s in range(size):
         last[s], register.stale = given[s], register.stale | (last[s] != given[s])
-    register.least = 1.0 if logarithmic else least_entry(register, size)
+    register.least = 1.0 if logarithmic else loops.least_entry(register, size)
 
 
 @inner
 def spread_staleness(steps: Any, registers: Any) -> None:
-    inlined()
+    jit.inlined()
     transient = False
     for step in steps:
         registers[step.out].stale |= registers[step.x].stale | registers[step.y].stale
@@ -112,7 +95,7 @@ def spread_staleness(steps: Any, registers: Any) -> None:
 @inner
 def run_steps(steps: Any, tables: Ptr, registers: Any, position: Any, turn: int) -> bool:
     """Run the stale steps, and give whether that is done. If not, `position` says where or why."""
-    no_unroll()
+    jit.no_unroll()
     scratch, s = doubles(registers[-2].address), position[0] - 1
     for step in steps[position[0] :]:
         out, s = registers[step.out], s + 1
@@ -120,7 +103,7 @@ def run_steps(steps: Any, tables: Ptr, registers: Any, position: Any, turn: int)
             x, y = registers[step.x], registers[step.y]
             operands = doubles(x.address), doubles(y.address), doubles(out.address), scratch
             if step.short and turn >= 0:
-                short_step(step, tables, *operands)
+                loops.short_step(step, tables, *operands)
                 turn -= step.size * step.terms
             else:
                 turn -= _run_blocks(step, tables, *operands, entries(position) + 1, turn)
@@ -130,12 +113,12 @@ def run_steps(steps: Any, tables: Ptr, registers: Any, position: Any, turn: int)
                 position[1] = 0
             out.shift = x.shift + y.shift
             if step.kind >= enc.LOGARITHMIC:
-                shift_logarithms(out, step.size, scratch[0])
+                loops.shift_logarithms(out, step.size, scratch[0])
             elif not step.rescaled:
                 out.least = x.least * y.least
                 if out.least < WATCHED:
-                    out.least = least_entry(out, step.size) if out.least >= EXACT else 0.0
-            elif not rescale(out, step.size):
+                    out.least = loops.least_entry(out, step.size) if out.least >= EXACT else 0.0
+            elif not loops.rescale(out, step.size):
                 position[0] = enc.TOO_WIDE
                 return False
     for register in registers:
@@ -149,21 +132,21 @@ def _run_blocks(
     step: Any, tables: Ptr, x: Ptr, y: Ptr, out: Ptr, scratch: Ptr, block: Ptr, turn: int
 ) -> int:
     """Run on from `block[0]` while the `turn` lasts, and move that. Returns the multiply-adds."""
-    apart()
+    jit.apart()
     work, first, end = step.passes * step.rows * step.lanes * step.terms, block[0], step.blocks
     if step.kind == enc.BLAS or turn < 0:  # Python runs BLAS's one block, and moves on.
         end = first
     elif work * (end - first - 1) > turn:
         end = first + turn // work + 1
     if step.kind == enc.SCALAR and step.terms < enc.LONG_SUM:
-        scalar_step(step, first, end, tables, x, y, out, scratch)
+        loops.scalar_step(step, first, end, tables, x, y, out, scratch)
     elif step.kind in (enc.SCALAR, enc.DOTTED):
-        long_sum_step(step, first, end, tables, x, y, out, scratch)
+        loops.long_sum_step(step, first, end, tables, x, y, out, scratch)
     elif step.kind >= enc.LOGARITHMIC:
         scratch[0] = scratch[0] if first else -math.inf
-        log_step(step, first, end, tables, x, y, out, scratch)
+        loops.log_step(step, first, end, tables, x, y, out, scratch)
     else:
-        vector_step(step, first, end, tables, x, y, out, scratch)
+        loops.vector_step(step, first, end, tables, x, y, out, scratch)
     block[0] = end
     return int(work * (end - first))
 
@@ -233,3 +216,70 @@ def _read_logarithms(
                 total += register.shift + value
         flat = flat + read.size
     return total
+
+
+@exported
+def run_cases(
+    flat: enc.DoubleRows, totals: enc.Doubles, codes: enc.IntRows, weights: enc.DoubleRows,
+    shares: enc.Doubles, steps: enc.Steps, reads: enc.Reads, tables: enc.Ints,
+    registers: enc.Registers, likelihoods: enc.LongRows, position: enc.Longs, outputs: int,
+) -> None:  # fmt: skip
+    """`Executor.run_batch`, with `CASES` along each result's last axis, and room in `shares`."""
+    for start in range(0, len(totals), CASES):
+        count = min(CASES, len(totals) - start)
+        for i in range(len(likelihoods)):
+            register, column = registers[likelihoods[i, 0]], entries(codes[i]) + start
+            allowed, register.stale = doubles(register.address), True
+            for state in range(likelihoods[i, 1]):
+                for case in range(count):
+                    allowed[state * CASES + case] = (column[case] < 0) | (column[case] == state)
+        spread_staleness(steps, registers)
+        run_steps(steps, entries(tables), registers, position, 1 << 62)
+        summed = outputs if len(weights) else 0
+        for case in range(count):  # No state is read, so `position` stands in.
+            row, rest = entries(flat[0 if len(weights) else start + case]), reads[summed:]
+            totals[start + case] = read_outputs(
+                rest, tables, registers, position, row, outputs - summed, False, case
+            )
+        to = entries(flat)
+        for i in range(summed):
+            given, ends = entries(weights[i]) + start, entries(totals) + start
+            _add_up(reads[i], tables, registers, given, count, entries(shares), to, ends)
+            to = to + reads[i].size
+
+
+@inner
+def _add_up(
+    read: Any, tables: Any, registers: Any, weights: Ptr, count: int, shares: Ptr, to: Ptr,
+    totals: Ptr,
+) -> None:  # fmt: skip
+    """Add each case's normalised output, times its weight. One that underflowed loses its total."""
+    if read.register < 0:  # a variable with one state
+        for case in range(count):
+            to[0] += weights[case]
+        return
+    register, at = registers[read.register], entries(tables) + read.tables
+    values, along = doubles(register.address), read.per_case
+    for lane in range(0, CASES, WIDTH):
+        masses = splat(0.0)
+        for j in range(read.size):
+            masses += _cases(values + at[2 * j], lane, along)
+        store(shares + lane, masses, WIDTH)
+    for case in range(CASES):
+        trusted = case < count and shares[case] >= TRUSTED
+        for j in range(0 if register.least or not trusted else read.size):
+            trusted &= values[at[2 * j] + case * along] >= EXACT
+        if case < count and not trusted:
+            totals[case] = math.nan
+        shares[case] = weights[case] / shares[case] if trusted else 0.0
+    for j in range(read.size):
+        sums = splat(0.0)
+        for lane in range(0, CASES, WIDTH):
+            sums += _cases(values + at[2 * j], lane, along) * load(shares + lane)
+        to[j] += sum_of(sums)
+
+
+@inner
+def _cases(entry: Ptr, lane: int, along: int) -> Any:
+    """An entry in the cases from `lane` on. Unless they lie `along` it, it is the same in all."""
+    return load(entry + lane) if along else splat(entry[0])

@@ -14,22 +14,11 @@ import math
 from typing import Any
 
 from lazy_einsum.run.kernels import encoding as enc
-from lazy_einsum.run.kernels.encoding import (
-    DERIVATIVES,
-    FAMILIES,
-    FORCED,
-    JOINT,
-    MAXIMUM,
-    NONE,
-    OBSERVED,
-    SAMPLE,
-    SOFT,
-    WIDTH,
-)
-from lazy_einsum.run.kernels.intrinsics import entries, exported, inner
+from lazy_einsum.run.kernels.encoding import DERIVATIVES, FAMILIES, JOINT, MAXIMUM, OBSERVED
+from lazy_einsum.run.kernels.jit import doubles, entries, exported, inner
 from lazy_einsum.run.kernels.linking import allocate, link, write_offsets
 from lazy_einsum.run.kernels.loop import advance, trace_maximum
-from lazy_einsum.run.kernels.sampling import draw_cases
+from lazy_einsum.run.kernels.steps import first_term, tables_of
 
 _ENDLESS = 1 << 62
 _QUICK = 128  # multiply-adds, up to which the best loops would not repay choosing them
@@ -54,6 +43,8 @@ def run_pruned(
     over `budget` multiply-adds.
     """
     now, count, kind = state[0], len(variables), request[enc.KIND]
+    if not first:
+        now.flops = now.ran = now.relinked = 0
     for row in range(first, len(totals)):
         if _enter(variables, findings[0], observed[:columns], codes, row) or not now.linked:
             now.linked = False
@@ -64,28 +55,27 @@ def run_pruned(
             )  # fmt: skip
             _prune_steps(general, kind, count, now, aliases, symbols, steps)
             _list_reads(general, outputs, variables, request, now, aliases, symbols, steps, reads)
+            code, read = steps[: now.steps], reads[: now.reads]
             used[0], used[1], used[2], masks = 2, 1, 0, symbols[0]
             link(
-                steps[: now.steps], reads[:0], masks, shapes, strides, logarithmic, blas, room,
-                budget, _QUICK, tables, used,
+                code, reads[:0], masks, shapes, strides, logarithmic, blas, room, budget, _QUICK,
+                tables, used,
             )  # fmt: skip
             if used[2] > budget:
                 totals[row] = enc.PAUSED
                 continue
-            length = _link_reads(
-                variables, request, reads[: now.reads], masks, strides, room, tables, used
-            )
-            now.entries = _place(
-                variables, now, steps[: now.steps], reads[: now.reads], registers, likelihoods,
-                symbols, keeping, small, used[1] + length,
-            )  # fmt: skip
-            if now.entries + WIDTH > len(memory) or used[0] > len(tables):
+            length = _link_reads(variables, request, read, masks, strides, room, tables, used)
+            start = _place_inputs(variables, now, registers, likelihoods, symbols, used[1] + length)
+            now.entries = allocate(code, read, registers, keeping, small, start, symbols[1:])
+            for step in code:
+                registers[step.out].address = now.memory + 8 * registers[step.out].address
+            if now.entries + enc.WIDTH > len(memory) or used[0] > len(tables):
                 return row
             now.linked, findings[1, :] = True, 0
             now.relinked += now.steps + (len(general) + count) // _PRUNED_FOR_EACH_LINKED
         now.flops, now.ran = now.flops + used[2], now.ran + now.steps
         # The outputs are first written end to end, as an ordinary program's are.
-        compact, live = memory[WIDTH + used[1] :], registers[: now.registers + 2]
+        compact, live = memory[enc.WIDTH + used[1] :], registers[: now.registers + 2]
         total = totals[row] = advance(
             compact, weights, steps[: now.steps], reads[: now.reads], tables, live,
             likelihoods[: now.likelihoods], position, request[enc.OUTPUTS], cuts[: now.cuts],
@@ -98,9 +88,9 @@ def run_pruned(
             for v in range(count):  # A table's own axis is its last.
                 known = variables[v].finding >= OBSERVED
                 flat[v] = findings[0, v] if known else chosen[v] % variables[v].size
-        elif kind == SAMPLE:
+        elif kind == enc.SAMPLE:
             if total > -math.inf:
-                draw_cases(
+                _draw_cases(
                     flat, steps[: now.steps], tables, live, variables, findings[0], order, axes,
                     aliases, symbols[2],
                 )  # fmt: skip
@@ -118,13 +108,14 @@ def _enter(variables: Any, states: Any, observed: Any, codes: Any, row: int) -> 
     for i in range(len(observed)):
         v, code = observed[i], codes[i, row]
         variable, states[v] = variables[v], max(code, enc.SET_TO - code, 0)
-        variable.coming = OBSERVED if code >= 0 else FORCED if code <= enc.SET_TO else -1 - code
+        unforced = OBSERVED if code >= 0 else -1 - code
+        variable.coming = enc.FORCED if code <= enc.SET_TO else unforced
         variable.given, given = given, given + variable.size * (code == enc.LIKELIHOOD)
     changed = False
     for v in range(len(variables)):
         variable = variables[v]
         changed |= variable.finding != variable.coming
-        variable.finding, variable.coming = variable.coming, NONE
+        variable.finding, variable.coming = variable.coming, enc.NONE
     return changed
 
 
@@ -134,7 +125,7 @@ def _find_relevant(variables: Any, order: Any, axes: Any, request: Any, width: i
     kind, at = request[enc.KIND], enc.SCOPES
     for v in range(len(variables)):
         variable = variables[v]
-        given = variable.potential or variable.finding != NONE
+        given = variable.potential or variable.finding != enc.NONE
         variable.relevant = kind == MAXIMUM or (given and kind != DERIVATIVES)
         variable.label = variable.usual if variable.finding < OBSERVED else -1
     while at < len(request):
@@ -149,7 +140,7 @@ def _find_relevant(variables: Any, order: Any, axes: Any, request: Any, width: i
         at += 2 + size
     for v in order:  # children first
         variable = variables[v]
-        variable.relevant &= variable.finding != FORCED
+        variable.relevant &= variable.finding != enc.FORCED
         if variable.relevant and kind != DERIVATIVES:
             for i in range(variable.first, variable.end):
                 variables[axes[i, 2]].relevant = True
@@ -175,7 +166,7 @@ def _enter_tables(
             cut, mask = cut + (label < 0), mask | (label >= 0) << (label & 63)
         own, register = (variable.label >= 0) << (variable.label & 63), v
         masks[v], heads[v] = mask, own * (kind != MAXIMUM)
-        if variable.finding == SOFT:
+        if variable.finding == enc.SOFT:
             weights = variable.likelihood = now.registers
             shapes[weights, variable.label], strides[weights, variable.label] = variable.size, 1
             masks[weights], now.registers = own, weights + 1
@@ -198,7 +189,7 @@ def _prune_steps(
     comes to, so conditions are multiplied in, and a step is written whether or not it is counted.
     """
     alias, masks, heads = entries(aliases), entries(symbols[0]) + one, entries(symbols[1]) + one
-    constants, found, traced = entries(symbols[3]), now.constants, kind in (MAXIMUM, SAMPLE)
+    constants, found, traced = entries(symbols[3]), now.constants, kind in (MAXIMUM, enc.SAMPLE)
     count, out, kept, exact = now.steps, now.registers - one, -1 << now.width, kind == DERIVATIVES
     for s in range(len(general)):
         step = general[s]
@@ -236,7 +227,7 @@ def _list_reads(
         register = one + aliases[general[-1].x if kind == JOINT else outputs[request[at]]]
         if kind >= FAMILIES and not variable.relevant:
             register = one
-        elif kind == DERIVATIVES and variable.finding == SOFT and variable.label >= 0:
+        elif kind == DERIVATIVES and variable.finding == enc.SOFT and variable.label >= 0:
             register = _multiply(now, steps, symbols, register, variable.likelihood)
         reads[count].register, count, at = register, count + 1, at + 2 + request[at + 1]
     for i in range(now.constants):
@@ -290,13 +281,12 @@ def _link_reads(
 
 
 @inner
-def _place(
-    variables: Any, now: Any, steps: Any, reads: Any, registers: Any, likelihoods: Any,
-    symbols: Any, keeping: int, small: int, reserved: int,
-) -> int:  # fmt: skip
-    """Give each register its address. Returns the entries of memory that they take.
+def _place_inputs(
+    variables: Any, now: Any, registers: Any, likelihoods: Any, symbols: Any, reserved: int
+) -> int:
+    """Give an address to each register that no step writes. Returns the entries that they take.
 
-    It starts with `one`, and then with the entries `reserved` for scratch and for the outputs.
+    Memory starts with `one`, and then with the entries `reserved` for scratch and for the outputs.
     """
     one, base = len(variables), now.memory
     for r in range(now.registers):
@@ -306,13 +296,10 @@ def _place(
     for v in range(one):
         registers[v].address, registers[v].least = variables[v].address, variables[v].least
     registers[one].address, registers[one].least = base, 1.0
-    registers[now.registers].address, start = base + 8 * WIDTH, WIDTH + reserved
+    registers[now.registers].address, start = base + 8 * enc.WIDTH, enc.WIDTH + reserved
     for i in range(now.likelihoods):
         registers[likelihoods[i, 0]].address, start = base + 8 * start, start + likelihoods[i, 1]
-    end = allocate(steps, reads, registers, keeping, small, start, symbols[1:])
-    for step in steps:
-        registers[step.out].address = base + 8 * registers[step.out].address
-    return end
+    return int(start)
 
 
 @inner
@@ -334,3 +321,51 @@ def _lay_out(
                 before = 0.0 if request[enc.LOGARITHMS] else to[places[2 * j + 1]]
                 to[places[2 * j + 1]] = before + times * values[j]
         at, flat, values = at + 2 + request[at + 1], flat + size, values + read.size
+
+
+@inner
+def _draw_cases(
+    numbers: Any, steps: Any, tables: Any, registers: Any, variables: Any, states: Any, order: Any,
+    axes: Any, rows: Any, chosen: Any,
+) -> None:  # fmt: skip
+    """Replace uniform `numbers` by states. They have a row for each variable, parents first.
+
+    A step draws all that it sums out by one number, that of the last of those variables. Then each
+    barren variable is drawn given its parents. These are the choices of `tracing.trace_samples`.
+    `rows` and `chosen` are scratch memory.
+    """
+    cases = len(numbers) // len(variables)
+    for v in range(len(variables)):
+        if variables[v].relevant and variables[v].label >= 0:
+            rows[variables[v].summed_at] = variables[v].row
+    for case in range(cases):
+        chosen[: len(registers) - 2] = 0
+        for step in steps[::-1]:
+            _, passes, _, _, terms = tables_of(step, entries(tables))
+            x, y = doubles(registers[step.x].address), doubles(registers[step.y].address)
+            x0, y0 = first_term(step, entries(tables), chosen[step.out])
+            chosen[step.x], chosen[step.y] = x0, y0
+            if step.passes * step.terms > 1:
+                total = doubles(registers[step.out].address)[chosen[step.out]]
+                left = total * numbers[rows[step.origin] * cases + case]
+                for p in range(step.passes):
+                    xp, yp = x0 + passes[2 * p], y0 + passes[2 * p + 1]
+                    for k in range(step.terms):
+                        i, j = xp + terms[2 * k], yp + terms[2 * k + 1]
+                        if left >= 0 and x[i] * y[j] > 0:
+                            chosen[step.x], chosen[step.y], left = i, j, left - x[i] * y[j]
+        for v in order[::-1]:
+            variable, state = variables[v], 0
+            if variable.finding >= OBSERVED:
+                state = states[v]
+            elif variable.relevant:
+                state = chosen[v] % variable.size  # A table's own axis is its last.
+            elif variable.size > 1:
+                weights, left = doubles(variable.address), numbers[variable.row * cases + case]
+                for i in range(variable.first + 1, variable.end):
+                    parent = int(numbers[variables[axes[i, 2]].row * cases + case])
+                    weights = weights + parent * axes[i, 3]
+                for s in range(variable.size):
+                    if left >= 0 and weights[s] > 0:
+                        state, left = s, left - weights[s]
+            numbers[variable.row * cases + case] = state

@@ -9,33 +9,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from lazy_einsum.run.kernels.encoding import (
-    BROADCAST,
-    DOTTED,
-    MAXIMA,
-    PACKED,
-    PAIRED,
-    SCALAR,
-    WIDTH,
-)
-from lazy_einsum.run.kernels.intrinsics import (
-    Ptr,
-    apart,
-    doubles,
-    fma,
-    inlined,
-    inner,
-    larger,
-    largest_of,
-    load,
-    no_unroll,
-    nonzero,
-    only,
-    splat,
-    store,
-    sum_of,
-    words,
-)
+from lazy_einsum.run.kernels import encoding as enc
+from lazy_einsum.run.kernels import jit
+from lazy_einsum.run.kernels.encoding import WIDTH
+from lazy_einsum.run.kernels.jit import Ptr, doubles, inner, words
+from lazy_einsum.run.kernels.simd import larger, load, max_of, nonzero, only, splat, store, sum_of
 from lazy_einsum.run.underflow import SAFE_BITS
 
 # The log of a term that is far below the rounding of a sum whose largest term is one.
@@ -57,7 +35,7 @@ def tables_of(step: Any, tables: Ptr) -> tuple[Ptr, Ptr, Ptr, Ptr, Ptr]:
 @inner
 def first_term(step: Any, tables: Ptr, entry: int) -> tuple[int, int]:
     """The offsets in x and in y of the first term of one entry of a step's result."""
-    inlined()
+    jit.inlined()
     blocks, _, rows, lanes, _ = tables_of(step, tables)
     if entry < step.lanes:  # Division is slow.
         return lanes[2 * entry], lanes[2 * entry + 1]
@@ -88,26 +66,26 @@ def _over_blocks(one_pass: Callable[..., None]) -> Callable[..., None]:
 @inner
 def short_step(step: Any, tables: Ptr, x: Ptr, y: Ptr, out: Ptr, peak: Ptr) -> None:
     """Run a step that is `short`, with no call and little to set up."""
-    inlined()
+    jit.inlined()
     kind, rows = step.kind, tables + (step.tables + 4)  # after the one block and pass
     lanes, length = rows + 2, step.lanes
     terms, room = lanes + 2 * length, WIDTH if step.padded else length
-    if kind == SCALAR:
+    if kind == enc.SCALAR:
         _scalars(step, x, y, out, lanes, terms, False)
-    elif kind == BROADCAST and step.terms > 1:
-        sums = load(x) * splat(y[0])
+    elif kind == enc.BROADCAST and step.terms > 1:
+        sums = load(x) * y[0]
         for k in range(1, step.terms):
-            sums = fma(load(x + terms[2 * k]), splat(y[terms[2 * k + 1]]), sums)
+            sums += load(x + terms[2 * k]) * y[terms[2 * k + 1]]
         store(out, sums, room)
-    elif kind == BROADCAST:
+    elif kind == enc.BROADCAST:
         for r in range(step.rows):
-            store(out + r * length, load(x) * splat(y[rows[2 * r + 1]]), room)
-    elif kind == PAIRED:
+            store(out + r * length, load(x) * y[rows[2 * r + 1]], room)
+    elif kind == enc.PAIRED:
         for i in range(0, length, WIDTH):
             store(out + i, load(x + i) * load(y + i), WIDTH if step.padded else length - i)
-    elif kind == DOTTED:
+    elif kind == enc.DOTTED:
         _dots(step, x, y, out, lanes, False)
-    elif kind == MAXIMA:
+    elif kind == enc.MAXIMA:
         peak[0] = _maxima(step, x, y, out, lanes, terms, False, step.padded)
     else:
         peak[0] = _logarithms(step, x, y, out, lanes, terms, False, False)
@@ -117,14 +95,14 @@ def short_step(step: Any, tables: Ptr, x: Ptr, y: Ptr, out: Ptr, peak: Ptr) -> N
 def scalar_step(
     step: Any, x: Ptr, y: Ptr, out: Ptr, rows: Ptr, lanes: Ptr, terms: Ptr, _: Ptr, adding: bool
 ) -> None:
-    no_unroll()
+    jit.no_unroll()
     for r in range(step.rows):
         _scalars(step, x, y + rows[2 * r + 1], out + r * step.lanes, lanes, terms, adding)
 
 
 @inner
 def _scalars(step: Any, x: Ptr, y: Ptr, out: Ptr, lanes: Ptr, terms: Ptr, adding: bool) -> None:
-    inlined()
+    jit.inlined()
     length, depth = step.lanes, step.terms
     if depth == 1:  # Nothing is summed, so this is the only pass.
         for i in range(length):
@@ -141,14 +119,14 @@ def _scalars(step: Any, x: Ptr, y: Ptr, out: Ptr, lanes: Ptr, terms: Ptr, adding
 
 @inner
 def _dots(step: Any, x: Ptr, y: Ptr, out: Ptr, lanes: Ptr, adding: bool) -> None:
-    inlined()
+    jit.inlined()
     length, whole = step.lanes, (step.terms - 1) & -WIDTH
     rest = step.terms - whole
     for i in range(length):
         x0, y0 = x + lanes[2 * i], y + lanes[2 * i + 1]
         sums = only(load(x0 + whole) * load(y0 + whole), rest, 0.0)
         for k in range(0, whole, WIDTH):
-            sums = fma(load(x0 + k), load(y0 + k), sums)
+            sums += load(x0 + k) * load(y0 + k)
         out[i] = out[i] + sum_of(sums) if adding else sum_of(sums)
 
 
@@ -160,7 +138,7 @@ def long_sum_step(
     last, depth = step.lanes - 1, step.terms
     for r in range(step.rows):
         yr, to = y + rows[2 * r + 1], out + r * step.lanes
-        if step.kind == DOTTED:
+        if step.kind == enc.DOTTED:
             _dots(step, x, yr, to, lanes, adding)
             continue
         for a in range(0, step.lanes, 4):
@@ -184,7 +162,7 @@ def log_step(
     summing, top = step.terms > 1 and not step.maximise, peak[0]
     for r in range(step.rows):
         yr, to = y + rows[2 * r + 1], out + r * step.lanes
-        if step.kind == MAXIMA:
+        if step.kind == enc.MAXIMA:
             top = max(top, _maxima(step, x, yr, to, lanes, terms, adding, False))
         else:
             top = max(top, _logarithms(step, x, yr, to, lanes, terms, adding, summing))
@@ -196,7 +174,7 @@ def _logarithms(
     step: Any, x: Ptr, y: Ptr, out: Ptr, lanes: Ptr, terms: Ptr, adding: bool, summing: bool
 ) -> float:
     """One row. Returns its largest entry."""
-    inlined()
+    jit.inlined()
     depth, top = step.terms, -math.inf
     for i in range(step.lanes):
         x0, y0 = x + lanes[2 * i], y + lanes[2 * i + 1]
@@ -222,7 +200,7 @@ def _maxima(
     step: Any, x: Ptr, y: Ptr, out: Ptr, lanes: Ptr, terms: Ptr, adding: bool, padded: bool
 ) -> float:
     """One row, a vector at a time. Returns its largest entry."""
-    inlined()
+    jit.inlined()
     length, depth, paired, top = step.lanes, step.terms, lanes[3] != 0, splat(-math.inf)
     for i in range(0, length, WIDTH):
         best = load(out + i) if adding else splat(-math.inf)
@@ -231,20 +209,20 @@ def _maxima(
             best = larger(load(x + i + terms[2 * k]) + y0, best)
         store(out + i, best, WIDTH if padded else length - i)
         top = larger(only(best, length - i, -math.inf), top)
-    return float(largest_of(top))
+    return float(max_of(top))
 
 
 @_over_blocks
 def vector_step(
     step: Any, x: Ptr, y: Ptr, out: Ptr, rows: Ptr, lanes: Ptr, terms: Ptr, copy: Ptr, adding: bool
 ) -> None:
-    no_unroll()
-    if step.kind == PACKED:  # It has a second table of terms, for the copy.
+    jit.no_unroll()
+    if step.kind == enc.PACKED:  # It has a second table of terms, for the copy.
         _pack(step, x, copy, lanes, terms, terms + 2 * step.terms)
         x, terms = copy, terms + 2 * step.terms
     r = 0
     while r < step.rows:
-        if step.rows - r >= 3 and step.kind != PAIRED:
+        if step.rows - r >= 3 and step.kind != enc.PAIRED:
             last = min(3, step.rows - r - 1)
             _tile(step, x, y, out + r * step.lanes, rows + 2 * r, last, terms, adding)
             r += 4
@@ -256,7 +234,7 @@ def vector_step(
 @inner
 def _strip(step: Any, x: Ptr, y: Ptr, out: Ptr, terms: Ptr, adding: bool) -> None:
     """One row, four vectors at a time for as long as it lasts."""
-    left, depth, paired = step.lanes, step.terms, step.kind == PAIRED
+    left, depth, paired = step.lanes, step.terms, step.kind == enc.PAIRED
     while left > 3 * WIDTH:
         s0 = s1 = s2 = s3 = splat(0.0)
         if adding:
@@ -266,8 +244,7 @@ def _strip(step: Any, x: Ptr, y: Ptr, out: Ptr, terms: Ptr, adding: bool) -> Non
             y0 = y1 = y2 = y3 = splat(y[terms[2 * k + 1]])
             if paired:
                 y0, y1, y2, y3 = _four(y + terms[2 * k + 1])
-            s0, s1 = fma(x0, y0, s0), fma(x1, y1, s1)
-            s2, s3 = fma(x2, y2, s2), fma(x3, y3, s3)
+            s0, s1, s2, s3 = s0 + x0 * y0, s1 + x1 * y1, s2 + x2 * y2, s3 + x3 * y3
         store(out, s0, WIDTH)
         store(out + WIDTH, s1, WIDTH)
         store(out + 2 * WIDTH, s2, WIDTH)
@@ -277,7 +254,7 @@ def _strip(step: Any, x: Ptr, y: Ptr, out: Ptr, terms: Ptr, adding: bool) -> Non
         s0 = load(out + i) if adding else splat(0.0)
         for k in range(depth):
             y0 = load(y + i + terms[2 * k + 1]) if paired else splat(y[terms[2 * k + 1]])
-            s0 = fma(load(x + i + terms[2 * k]), y0, s0)
+            s0 += load(x + i + terms[2 * k]) * y0
         store(out + i, s0, left - i)
 
 
@@ -300,10 +277,8 @@ def _tile(
             s0, s1, s2, s3 = load(out + i), load(to1 + i), load(to2 + i), load(to3 + i)
         for k in range(depth):
             column, ky = load(x + i + terms[2 * k]), terms[2 * k + 1]
-            s0 = fma(column, splat(y0[ky]), s0)
-            s1 = fma(column, splat(y1[ky]), s1)
-            s2 = fma(column, splat(y2[ky]), s2)
-            s3 = fma(column, splat(y3[ky]), s3)
+            s0, s1 = s0 + column * y0[ky], s1 + column * y1[ky]
+            s2, s3 = s2 + column * y2[ky], s3 + column * y3[ky]
         store(out + i, s0, length - i)
         store(to1 + i, s1, length - i)
         store(to2 + i, s2, length - i)
@@ -333,7 +308,7 @@ _LOG_2 = math.log(2)
 @inner
 def rescale(out: Any, size: int) -> bool:
     """Divide by a power of two if need be. Gives whether the result is narrow enough for that."""
-    apart()
+    jit.apart()
     # As integers, floats keep their order, and the compiler can use vectors.
     bits, least, largest = words(out.address), _MAGNITUDE, 0
     for i in range(size):
@@ -350,21 +325,28 @@ def rescale(out: Any, size: int) -> bool:
 
 
 @inner
+def least_and_sum(values: Ptr, size: int) -> tuple[float, float]:
+    """The least entry that is not zero, or one if that is less, and the sum of those above zero."""
+    jit.inlined()
+    negated, sums = splat(-1.0), splat(0.0)  # as there is an instruction for maxima
+    for i in range(0, size, WIDTH):
+        some = only(load(values + i), size - i, 0.0)
+        negated, sums = larger(nonzero(some) * -1.0, negated), sums + larger(some, splat(0.0))
+    return -max_of(negated), sum_of(sums)
+
+
+@inner
 def least_entry(register: Any, size: int) -> float:
-    """The least entry that is not zero, or one if that is less."""
-    apart()
-    values, least = doubles(register.address), splat(-1.0)
-    for i in range(0, size, WIDTH):  # negated, as there is an instruction for maxima
-        least = larger(least, nonzero(only(load(values + i), size - i, 1.0)) * splat(-1.0))
-    return float(-largest_of(least))
+    jit.apart()
+    return least_and_sum(doubles(register.address), size)[0]
 
 
 @inner
 def shift_logarithms(out: Any, size: int, largest: float) -> None:
     """Shift a result's logarithms to a maximum of zero, if they have drifted."""
-    inlined()
+    jit.inlined()
     if _DRIFT < abs(largest) < math.inf:
         values = doubles(out.address)
         for i in range(0, size, WIDTH):
-            store(values + i, load(values + i) + splat(-largest), size - i)
+            store(values + i, load(values + i) + -largest, size - i)
         out.shift += largest

@@ -6,32 +6,12 @@ import math
 from typing import Any
 
 from lazy_einsum.run.kernels import encoding as enc
+from lazy_einsum.run.kernels import jit
 from lazy_einsum.run.kernels.encoding import BLANK, ECHO, WIDTH
-from lazy_einsum.run.kernels.intrinsics import (
-    Ptr,
-    apart,
-    doubles,
-    entries,
-    exported,
-    fma,
-    inlined,
-    inner,
-    larger,
-    largest_of,
-    load,
-    no_unroll,
-    nonzero,
-    only,
-    splat,
-    store,
-    sum_of,
-)
-from lazy_einsum.run.kernels.loop import (
-    read_outputs,
-    run_steps,
-    spread_staleness,
-    trace_maximum,
-)
+from lazy_einsum.run.kernels.jit import Ptr, doubles, entries, exported, inner
+from lazy_einsum.run.kernels.loop import read_outputs, run_steps, spread_staleness, trace_maximum
+from lazy_einsum.run.kernels.simd import load, nonzero, splat, store, sum_of
+from lazy_einsum.run.kernels.steps import least_and_sum
 from lazy_einsum.run.underflow import EXACT, TRUSTED
 
 _LOG_EXACT = math.log(EXACT)
@@ -56,8 +36,8 @@ def sweep(
     next seven arrays, and which register takes the message from before. `state` has the loop's
     position, and the program and the row that were run last.
     """
-    no_unroll()
-    tries = 1 if maximising else 2
+    jit.no_unroll()
+    tries, unused = 1 if maximising else 2, entries(spare)
     loaded, heard = -1, 1.0  # `heard` is the sum of the message that a row passes on
     for row in rows:
         cell, place = entries(cells) + row * cells.shape[1], entries(places) + row
@@ -88,11 +68,11 @@ def sweep(
                 _unpack(past, before, spare.ctypes.data)
                 _unpack(future, after * backward, spare.ctypes.data + 8 * len(later))
             _move(moved, own, cell, a[7])
-            total = (
-                _weigh(weighed, own, cell, entries(weights), logarithmic) if len(weighed) else 0.0
-            )
+            total, at = 0.0, entries(offsets)
+            if len(weighed):
+                total = _weigh(weighed, own, cell, entries(weights), logarithmic)
             spread_staleness(code, own)
-            run_steps(code, entries(offsets), own, state, 1 << 62)
+            run_steps(code, at, own, state, 1 << 62)
             if backward and maximising:
                 for r in range(len(own)):
                     chosen[r] = 0
@@ -100,25 +80,21 @@ def sweep(
                 _choose(wanted, chosen, cell)
                 break
             if len(constants):
-                total += read_outputs(
-                    constants, tables, own, state, entries(spare), 0, logarithmic, 0
-                )
+                total += read_outputs(constants, tables, own, state, unused, 0, logarithmic, 0)
             sent, size = (entries(later), before) if backward else (doubles(given) + before, after)
             divisor = doubles(past.address)
             if total == -math.inf:
                 return int(row)
             if maximising:  # The steps keep maxima near zero.
-                if not _copy_maxima(_put_in_order(wanted[0], own, entries(offsets)), sent, size):
+                if not _copy_maxima(_put_in_order(wanted[0], own, at), sent, size):
                     return int(row)
                 break
             if logarithmic:
-                mass = _send_logarithms(
-                    wanted, own, entries(offsets), sent, size, divisor, backward
-                )
+                mass = _send_logarithms(wanted, own, at, sent, size, divisor, backward)
                 if mass == -math.inf:
                     return int(row)
                 total += mass - math.log(heard) if weighs else 0.0
-            elif total == total and _is_trusted(wanted, own, entries(offsets), counting):
+            elif total == total and _is_trusted(wanted, own, at, counting):
                 _send(_values(wanted[0], own), sent, size, divisor, backward)
                 if heard < _FAINT or not (weighs or backward):
                     _divide(sent, sent, size, _sum(sent, size))
@@ -128,7 +104,7 @@ def sweep(
             result = entries(results) + entries(targets)[row] * results.shape[1]
             for i in range(1, len(wanted)):
                 if counting:
-                    _count(wanted[i], own, entries(offsets), cell, entries(totals)[row], result)
+                    _count(wanted[i], own, at, cell, entries(totals)[row], result)
                 else:
                     _show(wanted[i], own, cell, result)
             if not backward:
@@ -140,25 +116,18 @@ def sweep(
 @inner
 def _measure(message: Any, size: int) -> float:
     """Find a message's `least` entry, which is negative if it is a logarithm. Returns its sum."""
-    inlined()
-    values, negated, sums = doubles(message.address), splat(-1.0), splat(0.0)
-    for j in range(0, size, WIDTH):
-        some = only(load(values + j), size - j, 0.0)
-        negated, sums = (
-            larger(nonzero(some) * splat(-1.0), negated),
-            sums + larger(some, splat(0.0)),
-        )
-    message.least = -largest_of(negated)
-    return sum_of(sums) if size else 1.0
+    jit.inlined()
+    message.least, mass = least_and_sum(doubles(message.address), size)
+    return mass if size else 1.0
 
 
 @inner
 def _sum(values: Ptr, size: int) -> float:
     """The last few are read singly, as a vector would wait for entries that were written so."""
-    inlined()
+    jit.inlined()
     mass, sums, whole = 0.0, splat(0.0), size & -WIDTH
     for j in range(0, whole, WIDTH):
-        sums = sums + load(values + j)
+        sums += load(values + j)
     for j in range(whole, size):
         mass += values[j]
     return mass + sum_of(sums) if whole else mass
@@ -167,15 +136,15 @@ def _sum(values: Ptr, size: int) -> float:
 @inner
 def _divide(to: Ptr, values: Ptr, size: int, divisor: float) -> None:
     """By dividing, what is certain comes out as exactly one."""
-    inlined()
+    jit.inlined()
     for j in range(0, size, WIDTH):
-        store(to + j, load(values + j) / splat(divisor), size - j)
+        store(to + j, load(values + j) / divisor, size - j)
 
 
 @inner
 def _unpack(message: Any, size: int, address: int) -> None:
     """Move a message's register to its logarithms, which are written at the address."""
-    apart()
+    jit.apart()
     values, to, message.address = doubles(message.address), doubles(address), address
     for j in range(size):
         to[j] = math.log(values[j]) if values[j] >= 0 else values[j]
@@ -184,7 +153,7 @@ def _unpack(message: Any, size: int, address: int) -> None:
 @inner
 def _move(moves: Any, registers: Any, cell: Ptr, message: int) -> None:
     """Move each table to its observed states, or to the ones that replace it when it is forced."""
-    inlined()
+    jit.inlined()
     for move in moves:
         code, register = cell[move.cell], registers[move.register]
         offset = (code >> 1) * move.stride + (code & 1) * move.forced
@@ -196,8 +165,8 @@ def _move(moves: Any, registers: Any, cell: Ptr, message: int) -> None:
 @inner
 def _weigh(likelihoods: Any, registers: Any, cell: Ptr, weights: Ptr, logarithmic: bool) -> float:
     """Write each likelihood with a largest entry of one. Returns the log of what that took out."""
-    apart()
-    no_unroll()
+    jit.apart()
+    jit.no_unroll()
     total, zero, one = 0.0, -math.inf if logarithmic else 0.0, 0.0 if logarithmic else 1.0
     for likelihood in likelihoods:
         register, size = registers[likelihood.register], likelihood.size
@@ -225,7 +194,7 @@ def _values(output: Any, registers: Any) -> Ptr:
 
 @inner
 def _put_in_order(output: Any, registers: Any, tables: Ptr) -> Ptr:
-    inlined()
+    jit.inlined()
     values, at = doubles(registers[output.register].address), tables + output.order
     if not output.copy:
         return values
@@ -237,7 +206,7 @@ def _put_in_order(output: Any, registers: Any, tables: Ptr) -> Ptr:
 @inner
 def _is_trusted(outputs: Any, registers: Any, tables: Ptr, counting: bool) -> bool:
     """Whether nothing that matters has underflowed. Counts need no digits for tiny entries."""
-    inlined()
+    jit.inlined()
     for i, output in enumerate(outputs):
         values, size = _put_in_order(output, registers, tables), output.size
         output.mass = _sum(values, size)
@@ -253,7 +222,7 @@ def _is_trusted(outputs: Any, registers: Any, tables: Ptr, counting: bool) -> bo
 @inner
 def _send(values: Ptr, to: Ptr, size: int, past: Ptr, divided: bool) -> None:
     """Write the message. Backward, it is `divided` by the `past`."""
-    inlined()
+    jit.inlined()
     for j in range(0, size & -WIDTH, WIDTH):
         some = load(values + j)
         store(to + j, some / nonzero(load(past + j)) if divided else some, WIDTH)
@@ -264,7 +233,7 @@ def _send(values: Ptr, to: Ptr, size: int, past: Ptr, divided: bool) -> None:
 @inner
 def _copy_maxima(values: Ptr, to: Ptr, size: int) -> bool:
     """Gives whether the row is possible, as far as they show."""
-    inlined()
+    jit.inlined()
     possible = size == 0
     for j in range(size):
         to[j], possible = values[j], possible | (values[j] > -math.inf)
@@ -276,8 +245,8 @@ def _send_logarithms(
     outputs: Any, registers: Any, tables: Ptr, to: Ptr, sent: int, past: Ptr, divided: bool
 ) -> float:
     """As `_send`, and leave the other outputs as plain numbers. Returns the log of its sum."""
-    apart()
-    no_unroll()
+    jit.apart()
+    jit.no_unroll()
     total = 0.0
     for i, output in enumerate(outputs):
         values, size, top = _put_in_order(output, registers, tables), output.size, -math.inf
@@ -303,7 +272,7 @@ def _send_logarithms(
 @inner
 def _show(output: Any, registers: Any, cell: Ptr, result: Ptr) -> None:
     """Write a marginal. That of an observed variable has one entry, and needs its zeros."""
-    inlined()
+    jit.inlined()
     size, to = output.size, result + output.to
     _divide(to, _values(output, registers), size, output.mass)
     for s in range(output.states if size != output.states else 0):
@@ -313,7 +282,7 @@ def _show(output: Any, registers: Any, cell: Ptr, result: Ptr) -> None:
 @inner
 def _count(output: Any, registers: Any, tables: Ptr, cell: Ptr, weight: float, counts: Ptr) -> None:
     """Add a family's posterior to the counts, which lie as the tables do in the pool at `to`."""
-    inlined()
+    jit.inlined()
     values, size, table = _values(output, registers), output.size, registers[output.variable]
     to, at = counts + ((table.address - output.to) >> 3), tables + output.order + size
     if cell[output.cell] == BLANK and _echoes(output, values, doubles(table.address), at):
@@ -321,15 +290,15 @@ def _count(output: Any, registers: Any, tables: Ptr, cell: Ptr, weight: float, c
     factor = weight / output.mass
     whole = size & -WIDTH if at[size - 1] == size - 1 else 0  # if they lie side by side
     for j in range(0, whole, WIDTH):
-        store(to + j, fma(load(values + j), splat(factor), load(to + j)), WIDTH)
+        store(to + j, load(values + j) * factor + load(to + j), WIDTH)
     for j in range(whole, size):
         to[at[j]] += factor * values[j]
 
 
 @inner
 def _echoes(output: Any, values: Ptr, table: Ptr, at: Ptr) -> bool:
-    apart()
-    no_unroll()
+    jit.apart()
+    jit.no_unroll()
     for first in range(0, output.size, output.states):
         mass = 0.0
         for j in range(first, first + output.states):
@@ -343,7 +312,7 @@ def _echoes(output: Any, values: Ptr, table: Ptr, at: Ptr) -> bool:
 @inner
 def _choose(outputs: Any, chosen: Any, cell: Ptr) -> None:
     """Write each state of the maximum into a cell. A table's own axis is its last."""
-    inlined()
+    jit.inlined()
     for output in outputs:
         state = chosen[output.variable] if output.size else cell[output.cell] >> 1
         state = state if state < output.states else state % output.states  # Division is slow.

@@ -1,16 +1,27 @@
-"""Getting the compiled loop into this process: from the cache, or else from a compiler."""
+"""Getting the compiled loop into this process: from the cache, or else from a compiler.
+
+`library` loads it, `store` keeps it on disk, and `background` has another process compile it.
+"""
 
 from __future__ import annotations
 
+import ctypes
 import os
+import struct
 import threading
 import time
 import warnings
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from lazy_einsum._util.caches import cached
 from lazy_einsum._util.errors import MissingPackageError
+from lazy_einsum.model.findings import NO_FINDINGS, Pattern
+from lazy_einsum.model.indexed import Lowered, index
+from lazy_einsum.planning.costs import DEFAULT
+from lazy_einsum.planning.program import ALONE, Labelling, Operation, Program, Sizes
 from lazy_einsum.run.loader.library import Library, RefusedError
 
 if TYPE_CHECKING:
@@ -132,9 +143,30 @@ class KernelLoader:
 
 
 def _loaded(image: bytes) -> Library:
-    from lazy_einsum.run.loader.selftest import checked
+    """The image's kernels, if they get a small known program right, or else a `RefusedError`."""
+    from lazy_einsum.run.executors.numba import LinkedProgram
 
-    return checked(Library(image))
+    library, probe = Library(image), np.empty((3, 5))
+    # As `build` has the kernels read it. The shape comes last, as its pointer may be wild.
+    fields = ctypes.string_at(id(probe) + object.__basicsize__, struct.calcsize("PiP"))
+    *seen, shape = struct.unpack("PiP", fields)
+    if seen != [probe.ctypes.data, 2] or ctypes.string_at(shape, 16) != struct.pack("2q", 3, 5):
+        raise RefusedError(f"NumPy {np.__version__} lays out its arrays in an unknown way")
+    # A vector times a matrix, whose rows take a whole vector and part of another, and then its sum.
+    a, b = np.arange(1, 4) / 8, np.arange(1, 34).reshape(3, 11) / 64
+    variables = Lowered("a", tuple("abc"), (), a), Lowered("b", tuple("abcdefghijk"), (0,), b)
+    network, tables = index(variables, 2)
+    sizes = Sizes([3, 11])
+    steps = [(2, 0, 1, Operation(1, 3, 2, 11, 36, 33, False, sizes))]
+    steps += [(3, 2, ALONE, Operation(2, 0, 0, 1, 12, 11, False, sizes))]
+    program = Program(network, Labelling([0, 1], 2), Pattern(), 4, steps, 44, [3], (), [2])
+    expected = (a[:, None] * b).sum(axis=0)
+    for numbers in "plain", "logarithmic":
+        linked = LinkedProgram(program, numbers, False, 2**20, DEFAULT, library)
+        flat, total = linked.run(tables, NO_FINDINGS)
+        if len(flat) != 11 or not np.allclose(flat * np.exp(total), expected, 1e-12, 0):
+            raise RefusedError("the compiled loop gave a wrong answer to its test")
+    return library
 
 
 LOADER = KernelLoader()

@@ -10,9 +10,8 @@ import threading
 from pathlib import Path
 from typing import BinaryIO
 
-from lazy_einsum.run.loader import sources
 from lazy_einsum.run.loader.library import REFUSAL
-from lazy_einsum.run.loader.store import StoredLoop
+from lazy_einsum.run.loader.store import IMPORTED, StoredLoop, digest
 
 # It forks at once and the first process ends, so that the host has no child to wait for. (A host
 # that is a container's process 1 would adopt the orphan, so there a thread waits.) Then it takes
@@ -86,7 +85,7 @@ def compile_here() -> bytes:
     """Import Numba into this process, and make the image."""
     from lazy_einsum.run.kernels import build
 
-    if sources.digest() != sources.IMPORTED:
+    if digest() != IMPORTED:
         raise RuntimeError("lazy-einsum has changed since the program started")
     try:
         return build.image()

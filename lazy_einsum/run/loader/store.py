@@ -9,10 +9,12 @@ from __future__ import annotations
 import hashlib
 import importlib.util
 import os
+import pkgutil
 import re
 import stat
 import sys
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,7 +22,8 @@ import numpy as np
 
 from lazy_einsum._util.caches import cached
 from lazy_einsum._util.errors import MissingPackageError
-from lazy_einsum.run.loader import library, sources
+from lazy_einsum.run import kernels
+from lazy_einsum.run.loader import library
 
 # Enough for the environments and kinds of processor that share one home folder.
 KEPT = 16
@@ -28,10 +31,25 @@ _OURS = re.compile(r"[0-9a-f]{32}\.(loop|log|part)")
 _CHECKSUM = hashlib.sha256().digest_size
 # Those of Numba's settings that change the code, beside the processor.
 _SETTINGS = "NUMBA_OPT", "NUMBA_LOOP_VECTORIZE", "NUMBA_SLP_VECTORIZE", "NUMBA_BOUNDSCHECK"
+KERNELS = sorted(module.name for module in pkgutil.iter_modules(kernels.__path__))
+_SOURCES = "underflow", "loader/library", *(f"kernels/{name}" for name in KERNELS)
 
 
 class DamagedError(Exception):
     """An entry is not as it was written."""
+
+
+def digest() -> str | None:
+    """A digest of the loop's source files, or None where the package was installed without."""
+    try:
+        contents = [pkgutil.get_data("lazy_einsum.run", f"{name}.py") for name in _SOURCES]
+    except OSError:
+        return None
+    return None if None in contents else hashlib.sha256(repr(contents).encode()).hexdigest()
+
+
+# Taken on import, so that an upgrade under a running process cannot hand it another release's loop.
+IMPORTED = digest()
 
 
 def default_folder() -> Path:
@@ -54,11 +72,11 @@ def numba_release() -> bytes:
     return Path(spec.origin).with_name("_version.py").read_bytes()
 
 
+@dataclass
 class StoredLoop:
     """The place in a folder of the image that suits this process."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    folder: Path
 
     @cached
     def key(self) -> str:
@@ -66,10 +84,10 @@ class StoredLoop:
         release = numba_release()  # First, as its error says best what is missing.
         import llvmlite
 
-        if sources.IMPORTED is None:
+        if IMPORTED is None:
             raise OSError("lazy-einsum was installed without its source files")
         versions = sys.version, np.__version__, llvmlite.__version__, release
-        ours = sources.IMPORTED, sys.modules["lazy_einsum"].__version__
+        ours = IMPORTED, sys.modules["lazy_einsum"].__version__
         settings = [os.environ.get(name) for name in _SETTINGS]
         facts = ours, versions, object.__basicsize__, library.processor(), settings
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
