@@ -1,28 +1,34 @@
 """Influence diagrams, solved with ordinary queries.
 
-`chance` reads the evidence, `schedule` orders the work from the graph alone, and `policies` does it
-with the expected utilities of `payoffs`. Policies that depend on one another need a `search`.
+`schedule` orders the work from the graph alone, and `policies` does it with the expected utilities
+that `chance` gives.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from lazy_einsum._util.errors import EvidenceError, ModelError, OptionError, listing
-from lazy_einsum.inference.decisions.chance import Chance, children_of
-from lazy_einsum.inference.decisions.payoffs import ROUNDING, Following, payoffs_of
+from lazy_einsum.inference.decisions.chance import (
+    ROUNDING,
+    Chance,
+    engine_with,
+    expectation,
+    first_causes,
+    payoffs_of,
+)
 from lazy_einsum.inference.decisions.policies import optimise
 from lazy_einsum.inference.decisions.schedule import Schedule, schedule
 from lazy_einsum.inference.results.strategy import Strategy
 from lazy_einsum.model.diagram import InfluenceDiagram
 from lazy_einsum.model.evidence import Evidence
-from lazy_einsum.model.graph import reached
 from lazy_einsum.model.indexed import Names
 from lazy_einsum.model.names import known_as
 from lazy_einsum.model.network import BayesianNetwork
-from lazy_einsum.model.node import Node, with_table
+from lazy_einsum.model.node import Floats, Node, with_table
 
 
 def solve(
@@ -30,15 +36,12 @@ def solve(
 ) -> Strategy:
     """The `Strategy` with the highest expected utility in an `InfluenceDiagram`.
 
-    Of equally good choices, it takes the first. `evidence` is as for `Engine.query`, and is known
-    before any decision is made. Evidence on a decision fixes that decision. Evidence on anything
-    that one of the other decisions could change is an `EvidenceError`, since it cannot be known
-    yet. A `diagram` of another type is a `ModelError`, and a policy too large for memory is a
-    `MemoryLimitError` before the work starts.
+    `evidence` is as for `Engine.query`, and is known before any decision is made. Evidence on a
+    decision fixes it, and on anything that another could change is an `EvidenceError`. `recall`
+    stands in for the diagram's own, if it is given.
 
-    `recall` stands in for the diagram's own, if it is given. Without recall, policies may depend on
-    one another. If they then have too many combinations to find the best for certain, that is a
-    `ModelError`.
+    A `diagram` of another type is a `ModelError`, as are policies with limited memory that have too
+    many combinations to find the best for certain. One too large is a `MemoryLimitError`.
 
     >>> import lazy_einsum as le
     >>> rain = le.Node("rain", ["yes", "no"], [0.3, 0.7])
@@ -53,15 +56,48 @@ def solve(
     """
     remembers = _remembers("solve", diagram, recall)
     chance = Chance(diagram, evidence)
-    stages = schedule(diagram, chance, remembers)
-    policies, choices, total, _ = optimise(diagram, chance, stages)
-    for name in set(diagram.decisions).difference(policies):
+    found = optimise(diagram, chance, schedule(diagram, chance, remembers))
+    nodes = {name: found.policies.get(name, diagram[name]) for name in chance.nodes}
+    for name in set(diagram.decisions).difference(chance.open):
         node = chance.nodes[name]
-        policies[name] = with_table(node, [state == chance.findings[name] for state in node.states])
-    nodes = (policies.get(name, diagram[name]) for name in chance.nodes)
-    net = BayesianNetwork(nodes, name=diagram.name)  # type: ignore[arg-type]
-    following = Following(diagram, net, chance)
-    return Strategy(diagram, chance.evidence, total, net, choices, remembers, following)
+        nodes[name] = with_table(node, [state == chance.findings[name] for state in node.states])
+    net = BayesianNetwork(nodes.values(), name=diagram.name)  # type: ignore[arg-type]
+    total, following = found.expected_utility, _Following(diagram, chance, found.policies)
+    return Strategy(diagram, chance.evidence, total, net, found.choices, remembers, following)
+
+
+class _Following(NamedTuple):
+    """A diagram whose open decisions follow these policies."""
+
+    diagram: InfluenceDiagram
+    chance: Chance
+    policies: dict[str, Node]
+
+    def utilities(self) -> dict[str, float]:
+        """The expected value of each utility."""
+        if not (payoffs := payoffs_of(self.diagram)):
+            return {}
+        engine = engine_with((self.chance.nodes | self.policies).values(), payoffs.values())
+        posterior = engine.query([*payoffs], self.chance.findings)
+        return {u: own.offset + float(own.mean(posterior[u])) for u, own in payoffs.items()}
+
+    def totals(self, decision: str, given: Sequence[str] = ()) -> Floats:
+        """The expected sum of all the utilities for each choice, with the axes of `given` first.
+
+        The other decisions follow their policies. In a row that those never lead to, the decisions
+        among `given` are taken as made all the same.
+        """
+        chance, payoffs, axes = self.chance, payoffs_of(self.diagram).values(), [*given, decision]
+
+        def total(free: Sequence[str]) -> Floats:
+            nodes = chance.nodes | {d: own for d, own in self.policies.items() if d not in free}
+            found, _ = expectation(nodes, chance.findings, payoffs, axes)
+            return found.table + found.offset
+
+        found = total([decision])
+        if np.isnan(found).any() and any(name in self.policies for name in given):
+            return np.where(np.isnan(found), total(axes), found)
+        return found
 
 
 def value_of_information(
@@ -74,14 +110,10 @@ def value_of_information(
 ) -> dict[str, float]:
     """What knowing each candidate before `decision` would add to the expected utility.
 
-    The result maps each of `candidates` to that gain, largest first. It is the most that a perfect
-    test of the variable is worth, and 0 for one that is known by then anyway. Every decision may
-    change its policy to make use of it. By default the candidates are all the unobserved chance
-    variables that could be known in time: those that neither `decision` nor a later one leads to.
-
-    `evidence` and `recall` are as for `solve`. By default, a diagram whose arcs let no decision
-    forget anything does not forget the candidate either. A `decision` that is not one, or a
-    candidate that is not a chance variable or could not be known in time, is an `EvidenceError`.
+    The result maps each of `candidates` to that gain, largest first. By default they are all the
+    unobserved chance variables that could be known in time. `evidence` and `recall` are as for
+    `solve`. A `decision` that is not one, or a candidate that is not a chance variable or could not
+    be known in time, is an `EvidenceError`.
 
     >>> import lazy_einsum as le
     >>> worth = le.value_of_information(le.example("orchard"), "heaters")
@@ -123,9 +155,7 @@ def _reads(stages: Schedule) -> dict[str, set[str]]:
 def _candidates(
     diagram: InfluenceDiagram, decision: str, chance: Chance, given: Names | None
 ) -> list[str]:
-    children = children_of({name: node.parents for name, node in diagram.items()})
-    pending = diagram.decisions[diagram.decisions.index(decision) :]
-    too_late = reached(children.__getitem__, pending)
+    too_late = first_causes(diagram, diagram.decisions[diagram.decisions.index(decision) :])
     variables = dict.fromkeys(name for name, node in diagram.items() if isinstance(node, Node))
     if given is None:
         return [name for name in variables if name not in too_late and name not in chance.observed]
@@ -138,7 +168,7 @@ def _candidates(
                 f"those are {listing(variables)}"
             )
         if name in too_late:
-            cause = next(d for d in pending if name in reached(children.__getitem__, [d]))
+            cause = too_late[name]
             raise EvidenceError(
                 f"{name!r} cannot be known before {decision!r}, since {cause!r} could change it"
             )

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 from lazy_einsum._util import machine
 from lazy_einsum._util.errors import MemoryLimitError, listing
-from lazy_einsum.inference.decisions.chance import Chance, children_of
+from lazy_einsum.inference.decisions.chance import Chance
 from lazy_einsum.model.diagram import InfluenceDiagram, Utility
-from lazy_einsum.model.graph import reached
+from lazy_einsum.model.graph import children_of, reached
 from lazy_einsum.planning.memory import ENTRY, in_units
 
 # Arrays of a policy's size: those that a strategy keeps, and those that it takes to find one.
@@ -88,9 +88,7 @@ class _Unsettled:
         chance, known = self._chance, self._known
         if not self._recall:
             known = {name: i for i, name in enumerate([*self.parents[decision], decision])}
-        at_stake = [
-            v for v in reached(self._children.__getitem__, [decision]) if v not in chance.nodes
-        ]
+        at_stake = [v for v in self._descendants(decision) if v not in chance.nodes]
         requisite = self.requisite(at_stake, known) | {decision: False}
         read = [
             name
@@ -102,10 +100,7 @@ class _Unsettled:
 
     def independent(self, decision: str) -> Stage | None:
         """The decision's stage, unless the policy of another open one could matter to it."""
-        if any(
-            v in self.open and v != decision
-            for v in reached(self._children.__getitem__, [decision])
-        ):
+        if any(v in self.open for v in self._descendants(decision)):
             return None
         stage = self.stage(decision)
         relies = any(table and name in self.open for name, table in stage.requisite.items())
@@ -154,6 +149,9 @@ class _Unsettled:
                 passed_down.add(name)
                 visits += [(child, False) for child in self._children[name]]
         return passed_up
+
+    def _descendants(self, name: str) -> Iterable[str]:
+        return reached(self._children.__getitem__, self._children[name])
 
     def _set_parents(self, name: str, parents: Sequence[str]) -> Sequence[str]:
         """Returns those that it had."""

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.inference.decisions import search as searching
+from lazy_einsum.inference.decisions import policies
 from lazy_einsum.inference.decisions.chance import Chance
 from lazy_einsum.inference.decisions.schedule import schedule
 from tests.enumeration import assert_close
@@ -181,7 +181,7 @@ def test_the_search_takes_no_name_from_the_diagram():
 def test_with_too_many_strategies_the_value_with_recall_is_the_proof(monkeypatch):
     with pytest.raises(le.ModelError, match=r"'send', 'guess' depend on one another.*recall=True"):
         le.solve(le.InfluenceDiagram(signalling(np.arange(1, 31), 10), recall=False))
-    monkeypatch.setattr(searching, "_SEARCHED", 0)
+    monkeypatch.setattr(policies, "_SEARCHED", 0)
     assert le.solve(forgetful(["first"]), recall=False).expected_utility == pytest.approx(100)
 
 
