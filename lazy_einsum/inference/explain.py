@@ -5,7 +5,7 @@ Factors are named in the paper's notation, whose signs are listed in `docs/explo
 
 from __future__ import annotations
 
-from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count, groupby
 
@@ -27,7 +27,7 @@ from lazy_einsum.planning.propagation import ANSWER, Dispatch
 from lazy_einsum.planning.pruning import ancestral_set
 from lazy_einsum.planning.slicing import Plan
 
-BARREN, UNITY, SEPARATED = "barren", "unity", "d-separated"
+REASONS = BARREN, UNITY, SEPARATED = "barren", "unity", "d-separated"
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Contraction:
     flops: int
     variables: frozenset[str]
     eliminated: frozenset[str]
+    _parts: tuple[str, str, str]  # the formula up to its Σ, the subscript, and the rest
 
     def __repr__(self) -> str:
         cost = f"{self.flops:,} multiply-adds" if self.flops else "done already"
@@ -68,23 +69,23 @@ class Message:
     pruned: Mapping[str, str]
     contractions: tuple[Contraction, ...]
     cached: bool
-    # The positions of both cliques in the tree, where two may be equal.
-    _edge: tuple[int, int | None] = field(repr=False)
-    # The position of that tree in the report's `trees`.
-    _tree: int = field(default=0, repr=False)
-
-    def _lines(self) -> Iterator[str]:
-        target = "answer" if self.target is None else clique_name(self.target)
-        sent = ", ".join(self.factors) or "nothing"
-        yield f"{clique_name(self.source)} → {target}: {sent}{'  (cached)' * self.cached}"
-        for contraction in self.contractions:
-            yield f"    {contraction}"
-        for reason in BARREN, UNITY, SEPARATED:
-            if factors := [factor for factor, why in self.pruned.items() if why == reason]:
-                yield f"    {reason}: {', '.join(factors)}"
+    _edge: tuple[int, int | None]  # the positions of both cliques in the tree, as two may be equal
+    _tree: int  # the position of that tree in the report's `trees`
 
     def __repr__(self) -> str:
-        return "\n".join(map(text.printable, self._lines()))
+        target = "answer" if self.target is None else _clique_name(self.target)
+        sent = ", ".join(self.factors) or "nothing"
+        lines = [f"{_clique_name(self.source)} → {target}: {sent}{'  (cached)' * self.cached}"]
+        lines += map(repr, self.contractions)
+        lines += [f"{why}: {', '.join(factors)}" for why, factors in pruned([self]).items()]
+        return "\n    ".join(map(text.printable, lines))
+
+
+def pruned(messages: Iterable[Message]) -> dict[str, list[str]]:
+    """The factors that any of the messages left out, by reason."""
+    pairs = dict.fromkeys(pair for message in messages for pair in message.pruned.items())
+    found = {reason: [factor for factor, why in pairs if why == reason] for reason in REASONS}
+    return {reason: factors for reason, factors in found.items() if factors}
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,8 +113,8 @@ class Report(Abridged):
     cached: bool
     sliced: tuple[str, ...]
     general: Mapping[str, tuple[int, int]]
-    trees: tuple[JunctionTree, ...] = field(repr=False)
-    _limit: int = field(repr=False)
+    trees: tuple[JunctionTree, ...]
+    _limit: int
 
     def _by_tree(self) -> list[list[Message]]:
         """Each tree's messages, and then its read-outs."""
@@ -123,12 +124,9 @@ class Report(Abridged):
         return groups
 
     def _caption(self, position: int) -> tuple[str, str]:
-        tree = self.trees[position]
-        return (
-            f"Tree {position + 1:,} of {len(self.trees):,}",
-            f"{len(tree.cliques):,} clique{'s' * (len(tree.cliques) != 1)}, "
-            f"{tree.max_size:,} entries in the largest",
-        )
+        tree, title = self.trees[position], f"Tree {position + 1:,} of {len(self.trees):,}"
+        cliques = text.counted(len(tree.cliques), "clique")
+        return title, f"{cliques}, {tree.max_size:,} entries in the largest"
 
     def _summary(self) -> str:
         where = f" in {len(self.trees):,} trees" * (len(self.trees) > 1)
@@ -157,9 +155,9 @@ class Report(Abridged):
         return "\n".join(lines)
 
 
-def clique_name(names: Iterable[str]) -> str:
+def _clique_name(names: Iterable[str]) -> str:
     """
-    >>> clique_name({"F", "A", "B"}), clique_name({"tub", "asia"})
+    >>> _clique_name({"F", "A", "B"}), _clique_name({"tub", "asia"})
     ('ABF', '{asia,tub}')
     """
     ordered = sorted(names)
@@ -196,12 +194,16 @@ class Notation:
         else:
             self._names[register] = f"φ{next(self._serial)}({self._list(scope)})"
 
-    def formula(self, result: int, operands: Sequence[int], eliminated: Collection[int]) -> str:
-        summed = self._list(eliminated)
-        if len(eliminated) > 1:
-            summed = f"{{{summed}}}"
-        terms = [f"Σ_{summed}"] * bool(eliminated) + [*map(self.name, operands)]
-        return f"{self.name(result)} = {' '.join(terms)}"
+    def formula(
+        self, result: int, operands: Sequence[int], eliminated: Collection[int]
+    ) -> tuple[str, tuple[str, str, str]]:
+        """As plain text, and in three parts, of which the middle one is the subscript of its Σ."""
+        made, summed = f"{self.name(result)} = ", self._list(eliminated)
+        product = " ".join(map(self.name, operands))
+        if not eliminated:
+            return made + product, (made + product, "", "")
+        braced = f"{{{summed}}}" if len(eliminated) > 1 else summed
+        return f"{made}Σ_{braced} {product}", (f"{made}Σ", summed, f" {product}")
 
     def equation(self, scopes: Sequence[Sequence[int]], result: Sequence[int]) -> str:
         """The einsum equation, with each variable's initial where that letter is still free."""
@@ -248,11 +250,7 @@ class JournalReader:
     """
 
     def __init__(
-        self,
-        plan: Plan,
-        tree: JunctionTree,
-        notation: Notation,
-        not_barren: Container[int],
+        self, plan: Plan, tree: JunctionTree, notation: Notation, not_barren: Container[int]
     ) -> None:
         self._rooted = rooted = plan.task.tree
         self._journal = plan.journal or []
@@ -366,13 +364,15 @@ class JournalReader:
                 _, a, b, operation = self._steps[register]
                 flops += operation.flops
                 pending += a, b
+        formula, parts = self._notation.formula(result, operands, eliminated)
         return Contraction(
-            formula=self._notation.formula(result, operands, eliminated),
+            formula=formula,
             equation=self._notation.equation(scopes, kept),
             path=[tuple(positions) for positions in expression.path],
             flops=flops,
             variables=frozenset(names[v] for v in variables),
             eliminated=frozenset(names[v] for v in eliminated),
+            _parts=parts,
         )
 
 

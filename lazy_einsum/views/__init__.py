@@ -1,7 +1,7 @@
 """What a notebook shows: HTML and SVG for each kind of object, and the explorer."""
 
 # Each of these registers its views.
-from lazy_einsum.views import bars, charts, figure, grids, markup, plans  # noqa: F401
+from lazy_einsum.views import charts, figure, grids, markup, plans  # noqa: F401
 
 
 def render(shown: object) -> str:

@@ -6,13 +6,14 @@ import math
 import numbers
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
 
 from lazy_einsum._util.errors import OptionError, quoted
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.inference.results.text import printable
+from lazy_einsum.inference.results.text import counted, printable
 from lazy_einsum.learning.ensemble import Ensemble
 from lazy_einsum.model.comparison import Comparison
 from lazy_einsum.model.diagram import InfluenceDiagram
@@ -20,13 +21,11 @@ from lazy_einsum.model.dynamic import DynamicNetwork, earlier
 from lazy_einsum.model.lowering import variables
 from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.model.network import BayesianNetwork
-from lazy_einsum.model.states import States
 from lazy_einsum.views import markup, shapes
-from lazy_einsum.views.graph import FORMS, TINTS, Scene, Stroke
+from lazy_einsum.views.graph import FORMS, TINTS, Drawable, Link, Outline, Scene, Sketch, Stroke
 from lazy_einsum.views.grids import ROWS_SHOWN, cells, listed, shades
-from lazy_einsum.views.markup import AMBER, GREEN, ROSE, abridged, counted, heading, note, view
-from lazy_einsum.views.outline import Drawable, Link, Outline, Sketch
-from lazy_einsum.views.shapes import FAINT, GREY, MARGIN, NAME, Box
+from lazy_einsum.views.markup import AMBER, GREEN, ROSE, abridged, heading, note, view
+from lazy_einsum.views.shapes import FAINT, GREY, LINE, MARGIN, NAME, Box
 
 _ROOM = 940, 860
 _NAME_WIDTH, _LEAST_CAPTION = 180, 360
@@ -43,21 +42,15 @@ _DIAGRAM = (
 )
 
 
+@dataclass(eq=False)
 class Figure(Viewable):
     """A graph, as `draw` gives it. A notebook shows it."""
 
-    def __init__(
-        self,
-        outline: Outline,
-        strokes: Mapping[Link, Stroke],
-        legend: str = "",
-        tints: Mapping[str, str] | None = None,
-        centres: Sequence[str] = (),
-    ) -> None:
-        self._outline, self._strokes, self._tints = outline, strokes, tints or {}
-        self._centres = centres
-        self._diagram = any(node.kind != "chance" for node in outline.nodes.values())
-        self._legend = f"{_DIAGRAM * self._diagram} {legend}".strip()
+    _outline: Outline
+    _strokes: Mapping[Link, Stroke]
+    _legend: str = ""
+    _tints: Mapping[str, str] = field(default_factory=dict)
+    _centres: Sequence[str] = ()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the figure to a file: `.svg` for the picture, or `.dot` for Graphviz.
@@ -74,31 +67,32 @@ class Figure(Viewable):
         own = self._outline
         return f"{counted(len(own.nodes), 'node')}, {counted(len(own.links), own.link)}"
 
-    def _box(self, name: str) -> Box:
-        node = self._outline.nodes[name]
-        form = "oval" if self._diagram and node.kind == "chance" else FORMS[node.kind]
-        paint = shapes.TINTED.format(self._tints.get(name, TINTS[node.kind]))
-        return Box(NAME.wrap(node.label, _NAME_WIDTH), paint, form=form)
+    def _drawn(self) -> tuple[shapes.Drawing, str]:
+        """The graph, and the words that explain it."""
+        nodes = self._outline.nodes
+        diagram = any(node.kind != "chance" for node in nodes.values())
+        forms = FORMS | {"chance": "oval"} if diagram else FORMS
 
-    def _drawn(self) -> tuple[str, float, float, str]:
-        """The shapes, their width and height, and the words that explain them."""
-        scene = Scene(self._outline, self._box, _ROOM, self._centres)
-        graph = scene.svg([box.svg(0, 0) for box in scene.faces], self._strokes)
-        return graph, scene.extent[2], scene.extent[3], f"{scene.excerpt.omission} {self._legend}"
+        def box(name: str) -> Box:
+            label, kind, *_ = nodes[name]
+            paint = shapes.TINTED.format(self._tints.get(name, TINTS[kind]))
+            return Box(NAME.wrap(label, _NAME_WIDTH), paint, form=forms[kind])
+
+        scene = Scene(self._outline, box, _ROOM, self._centres)
+        caption = " ".join(filter(None, [scene.omission, _DIAGRAM * diagram, self._legend]))
+        return scene.drawing([own.svg(0, 0) for own in scene.faces], self._strokes), caption
 
     def _html(self) -> str:
-        graph, width, height, caption = self._drawn()
-        description = f"A graph of {abridged(self._outline.names)}"
-        return markup.picture(graph, width, height, description) + note(caption.strip())
+        graph, caption = self._drawn()
+        return graph.html(f"A graph of {abridged(self._outline.names)}") + note(caption)
 
     def _svg(self) -> str:
-        graph, width, height, caption = self._drawn()
-        if caption := caption.strip():
-            width = max(width, _LEAST_CAPTION)
-            lines = FAINT.wrap(caption, width - 2 * MARGIN)
-            graph += shapes.paragraph(lines, MARGIN, height + MARGIN)
-            height += shapes.LINE * len(lines) + 2 * MARGIN
-        return markup.image(graph, width, height)
+        graph, caption = self._drawn()
+        if caption:
+            graph.width = max(graph.width, _LEAST_CAPTION)
+            lines = FAINT.wrap(caption, graph.width - 2 * MARGIN)
+            graph.add(shapes.paragraph(lines, MARGIN, MARGIN), LINE * len(lines) + 2 * MARGIN)
+        return graph.image()
 
     def _dot(self) -> str:
         own = self._outline
@@ -106,8 +100,7 @@ class Figure(Viewable):
         lines = [f"{kind} {_dot_text(own.title)} {{"]
         for name, node in own.nodes.items():
             label = _dot_text(printable(node.label).replace("&", "&amp;"))  # It may hold entities.
-            style = f"shape={_DOT_SHAPES[node.kind]}"
-            lines.append(f"  {_dot_text(name)} [label={label}, {style}];")
+            lines.append(f"  {_dot_text(name)} [label={label}, shape={_DOT_SHAPES[node.kind]}];")
         for a, b in own.links:
             width = self._strokes.get((a, b), Stroke()).width
             style = ", style=dashed" * (own.nodes[b].kind == "decision")
@@ -160,16 +153,13 @@ def _weighted(outline: Outline, strengths: Mapping[Link, float]) -> Figure:
 
 
 @view.register(Figure)
-def _figure(figure: Figure) -> str:
-    title = heading(figure._outline.title, figure._size())
-    return title + figure._html() if figure._outline.nodes else title
-
-
 @view.register(BayesianNetwork)
 @view.register(InfluenceDiagram)
 @view.register(MarkovNetwork)
-def _model(model: Drawable) -> str:
-    return _figure(draw(model))
+def _figure(shown: Figure | Drawable) -> str:
+    figure = shown if isinstance(shown, Figure) else draw(shown)
+    title = heading(figure._outline.title, figure._size())
+    return title + figure._html() if figure._outline.nodes else title
 
 
 @view.register(DynamicNetwork)
@@ -225,7 +215,7 @@ def _comparison(result: Comparison) -> str:
 
 @view.register(Ensemble)
 def _ensemble(ensemble: Ensemble) -> str:
-    links, nodes = ensemble.links(), {n: Sketch(n, "chance", States()) for n in ensemble.variables}
+    links, nodes = ensemble.links(), {n: Sketch(n) for n in ensemble.variables}
     either = {arc: share for a, b, share, _ in links for arc in ((a, b), (b, a))}
     rows = [cells([a, b]) + shades(np.array(both), 1, "{:.2f}".format) for a, b, *both in links]
     return (

@@ -6,28 +6,26 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import islice, product, starmap
-
-import numpy as np
+from itertools import islice, product
+from operator import getitem
 
 from lazy_einsum.inference.results.batch import BatchResult
 from lazy_einsum.inference.results.joint import Assignment, Conditional, Joint
 from lazy_einsum.inference.results.strategy import PolicyTable, Strategy, utility
-from lazy_einsum.inference.results.text import probabilities, probability
+from lazy_einsum.inference.results.text import counted, probabilities, probability
 from lazy_einsum.model.diagram import Decision, Utility
 from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.noisy_max import NoisyMax
 from lazy_einsum.model.variable import Vertex
 from lazy_einsum.views import markup
-from lazy_einsum.views.markup import abridged, counted, escape, heading, left_out, note, view
-from lazy_einsum.views.outline import Drawable
+from lazy_einsum.views.graph import Drawable
+from lazy_einsum.views.markup import abridged, escape, heading, left_out, note, view
 
 ROWS_SHOWN = 64
-COLUMNS_SHOWN = 24
+_COLUMNS_SHOWN = 24
 _ROWS_SCROLLED, _TABLES_SHOWN = 512, 16
-_ASSIGNED_SHOWN = 200
-_ASSIGNED_A_COLUMN = 10
+_ASSIGNED_SHOWN, _ASSIGNED_A_COLUMN = 200, 10
 
 Spell = Callable[[float], str]
 
@@ -38,9 +36,8 @@ def joint(result: Joint) -> str:
     title = heading("Joint posterior", f"of {names}, {markup.given(result.evidence)}")
     if not result.variables:
         return title
-    values = result._table
-    spell = partial(probability, below_one=(values > 0).sum() > 1)
-    return title + grid(result.variables, result._states, values, values.max(), spell)
+    spell = partial(probability, below_one=(result._table > 0).sum() > 1)
+    return title + _grid(result.variables, result._states, result._table, spell=spell)
 
 
 @view.register(Assignment)
@@ -67,11 +64,9 @@ def batch(result: BatchResult) -> str:
     header, rows = result._head()
     states = result._columns.states
     columns = list(islice(((v, state) for v in states for state in states[v]), len(header) - 2))
-    spans = Counter(v for v, _ in columns)
-    head = [
-        spanning("", 1) + "".join(starmap(spanning, spans.items())) + spanning("", 1),
-        cells(header[:1], "th") + numbers([*(state for _, state in columns), header[-1]], "th"),
-    ]
+    spans = [("", 1), *Counter(v for v, _ in columns).items(), ("", 1)]
+    above = "".join(_spanning(*span) for span in spans)
+    head = cells(header[:1], "th") + numbers([*(state for _, state in columns), header[-1]], "th")
     body = [
         cells([number]) + "".join(map(_shaded, values, texts)) + numbers([total])
         for (number, *texts, total), values in zip(rows, result._flat, strict=False)
@@ -79,7 +74,7 @@ def batch(result: BatchResult) -> str:
     detail = f"of {counted(len(result), 'variable')} in {counted(len(result._flat), 'case')}"
     return (
         heading("Posteriors", detail)
-        + table(head, body)
+        + table([above, head], body)
         + left_out(len(result._flat) - len(rows), "row", "to_frame() holds them all.")
         + "".join(map(note, result._remarks()))
     )
@@ -114,62 +109,61 @@ def _shaded(share: float, text: str) -> str:
     return numbers([text], "td", f' style="background-color:rgba({colour},{opacity:.2f})"')
 
 
-def shades(row: Floats, darkest: float, spell: Spell | None = None) -> str:
-    """Without `spell`, the row is a distribution."""
-    shown = row[:COLUMNS_SHOWN]
-    texts = probabilities(row) if spell is None else map(spell, shown)
+def shades(row: Floats, darkest: float = 1, spell: Spell | None = None) -> str:
+    """Without `spell`, the row is a distribution, which is NaN if its condition is impossible."""
+    shown = row[:_COLUMNS_SHOWN]
+    if spell is None and math.isnan(row[0]):
+        return f'<td colspan="{len(shown)}" style="opacity:0.72"><i>impossible</i></td>'
+    texts = probabilities(row, len(shown)) if spell is None else map(spell, shown)
     return "".join(map(_shaded, shown / (darkest or 1), texts))
 
 
-def spanning(text: str, columns: int) -> str:
+def _spanning(text: str, columns: int) -> str:
     cell = f'<th colspan="{columns}" style="text-align:center">{escape(text)}</th>'
     return cell if columns else ""
 
 
-def _by_state(
-    given: Sequence[str], variable: str, states: Sequence[str], rows: list[str], size: Sequence[int]
-) -> str:
-    """A table with a variable's states across. `size` counts its rows and columns, shown or not."""
-    columns = states[:COLUMNS_SHOWN]
-    above = spanning("", len(given)) + spanning(variable, len(columns))
-    return (
-        table([above, cells(given, "th") + numbers(columns, "th")], rows)
-        + left_out(size[0] - len(rows), "row")
-        + left_out(size[1] - len(columns), "column")
-    )
-
-
-def grid(
+def _grid(
     names: Sequence[str],
     states: Sequence[Sequence[str]],
     values: Floats,
-    darkest: float,
-    spell: Spell | None = None,
     most: int = ROWS_SHOWN,
+    spell: Spell | None = None,
+    given: int = -1,
 ) -> str:
-    """The last variable's states are the columns, and those of the others the rows."""
+    """The states of the first `given` variables are the rows, and those of the others the columns.
+
+    With `spell` the values are any numbers, and without it each row is a distribution.
+    """
+    darkest = max(values.max(), -values.min()) if spell else 1
+    indices = islice(product(*map(range, values.shape[:given])), most)
     rows = [
-        cells(own[i] for own, i in zip(states, index, strict=False))
-        + shades(values[index], darkest, spell)
-        for index in islice(product(*map(range, values.shape[:-1])), most)
+        cells(map(getitem, states, index)) + shades(values[index].ravel(), darkest, spell)
+        for index in indices
     ]
-    size = math.prod(values.shape[:-1]), len(states[-1])
-    return _by_state(names[:-1], names[-1], states[-1], rows, size)
+    size = math.prod(values.shape[:given])
+    return _by_state(names[:given], abridged(names[given:]), states[given:], rows, size)
+
+
+def _by_state(
+    given: Sequence[str], title: str, states: Sequence[Sequence[str]], rows: list[str], size: int
+) -> str:
+    """A table with each combination of `states` across. `size` counts its rows, shown or not."""
+    columns = [*map(", ".join, islice(product(*states), _COLUMNS_SHOWN))]
+    above = _spanning("", len(given)) + _spanning(title, len(columns))
+    return (
+        table([above, cells(given, "th") + numbers(columns, "th")], rows)
+        + left_out(size - len(rows), "row")
+        + left_out(math.prod(map(len, states)) - len(columns), "column")
+    )
 
 
 @view.register(Conditional)
 def conditional(result: Conditional) -> str:
-    outcomes, rows = result._head(ROWS_SHOWN, COLUMNS_SHOWN)
-    variables, width = abridged(result.variables), len(outcomes)
-    impossible = f'<td colspan="{width}" style="opacity:0.72"><i>impossible</i></td>'
-    body = [
-        cells(condition) + (impossible if values is None else shades(np.array(values), 1.0))
-        for condition, values in rows
-    ]
     by = f" by {abridged(result.given)}" * bool(result.given)
-    title = heading("Conditional table", f"of {variables}{by}, {markup.given(result.evidence)}")
-    size = len(result), result._table.size // len(result)
-    return title + _by_state(result.given, variables, [*map(", ".join, outcomes)], body, size)
+    detail = f"of {abridged(result.variables)}{by}, {markup.given(result.evidence)}"
+    body = _grid(result._names, result._states, result._table, given=len(result.given))
+    return heading("Conditional table", detail) + body
 
 
 def tables_of(model: Drawable, name: str, strategy: Strategy | None) -> str:
@@ -186,7 +180,7 @@ def tables_of(model: Drawable, name: str, strategy: Strategy | None) -> str:
 @view.register(Node)
 def node(shown: Node, most: int = ROWS_SHOWN) -> str:
     states = [*_parent_states(shown, shown.table.shape[:-1]), shown.states]
-    body = grid([*shown.parents, shown.name], states, shown.table, 1.0, most=most)
+    body = _grid([*shown.parents, shown.name], states, shown.table, most)
     return heading(_conditional(shown), shown.title) + body
 
 
@@ -194,16 +188,16 @@ def node(shown: Node, most: int = ROWS_SHOWN) -> str:
 def noisy_max(shown: NoisyMax, most: int = ROWS_SHOWN) -> str:
     states = _parent_states(shown, tuple(map(len, shown.effects)))
     effects = (
-        cells([parent * (s == 0), state]) + shades(effect[s], 1.0)
+        cells([parent * (s == 0), state]) + shades(effect[s])
         for parent, own, effect in zip(shown.parents, states, shown.effects, strict=True)
         for s, state in enumerate(own)
     )
-    rows = [*islice(effects, most), cells(["leak", ""]) + shades(shown.leak, 1.0)]
-    size = sum(map(len, states)) + 1, len(shown.states)
+    rows = [*islice(effects, most), cells(["leak", ""]) + shades(shown.leak)]
+    size = sum(map(len, states)) + 1
     highest = shown.states[0 if shown.descending else -1]
     return (
         heading(_conditional(shown), f"{shown.title}: noisy-MAX" if shown.title else "noisy-MAX")
-        + _by_state(["cause", "state"], shown.name, shown.states, rows, size)
+        + _by_state(["cause", "state"], shown.name, [shown.states], rows, size)
         + note(f"Each row is what one cause gives alone. The state nearest to {highest} prevails.")
     )
 
@@ -219,25 +213,23 @@ def payoffs(shown: Utility, most: int = ROWS_SHOWN) -> str:
     title, values = heading(f"{shown.name}({abridged(shown.parents)})", shown.title), shown.table
     if not shown.parents:
         return title + table([cells(["utility"], "th")], [numbers([utility(float(values))])])
-    states = _parent_states(shown, values.shape)
-    return title + grid(shown.parents, states, values, abs(values).max(), utility, most)
+    return title + _grid(shown.parents, _parent_states(shown, values.shape), values, most, utility)
 
 
 @view.register(Strategy)
 def strategy(shown: Strategy) -> str:
     policies = list(shown.policies.values())
+    tables = "".join(_policy(shown._table(own, ROWS_SHOWN)) for own in policies[:_TABLES_SHOWN])
     return (
         heading("Best strategy", f"with an expected utility of {utility(shown.expected_utility)}")
-        + '<div class="le-panels">'
-        + "".join(_policy(shown._table(own, ROWS_SHOWN)) for own in policies[:_TABLES_SHOWN])
-        + "</div>"
+        + f'<div class="le-panels">{tables}</div>'
         + left_out(len(policies) - _TABLES_SHOWN, "decision", "print() shows them all.")
     )
 
 
 def _policy(policy: PolicyTable) -> str:
     given, (*names, last) = policy.given, policy.header or [""]
-    choices = names[given:][:COLUMNS_SHOWN]
+    choices = names[given:][:_COLUMNS_SHOWN]
     best = f' style="font-weight:bold;color:{markup.BLUE}"'
     rows = [
         cells(row[:given])
@@ -262,7 +254,7 @@ def _factors(net: MarkovNetwork, name: str) -> str:
     own = [(names, values) for names, values in net.factors if name in names]
     parts = [
         heading(f"ψ({abridged(names)})")
-        + grid(names, [net.variables[v] for v in names], values, values.max(), utility)
+        + _grid(names, [net.variables[v] for v in names], values, spell=utility)
         for names, values in own[:_TABLES_SHOWN]
     ]
     title = note(f"{name} is in {counted(len(own), 'factor')}.")

@@ -1,20 +1,22 @@
-"""Where a graph's nodes go: where their author put them, or else in rows that suit the frame."""
+"""The geometry of a graph: the places of its boxes, and the ways of its arcs between them."""
 
 from __future__ import annotations
 
+import heapq
 import math
 import random
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import combinations, pairwise, product
 from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lazy_einsum.model.graph import reached
 from lazy_einsum.model.node import Floats
-from lazy_einsum.views.outline import Excerpt
 from lazy_einsum.views.shapes import Arc, Point, Size
 
 _GAP = 26, 36
@@ -26,6 +28,11 @@ _SWAPS_A_NODE = 900
 _LEVEL, _UPWARD = 2.5, 6.0  # the cost in cells of an arc that does not point down
 _STRETCHES = 1, 1.25, 0.8, 1.5, 0.67  # of an author's page, across against down
 _CROWDED = 2.5  # A pair this much closer than is usual is parted, and does not set the scale.
+_CLEARANCE, _TURNING = 4, 9  # how far from a box an arc passes, and turns
+_LANES = 0, 3, 6, 1.5, 4.5  # Arcs that turn at the same corner each keep a little further out.
+_BEND = 14  # the detour that is worth making to save a bend
+_CORNERS_SEEN = 56
+_SIGNS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
 
 
 class Page(NamedTuple):
@@ -39,23 +46,26 @@ class Page(NamedTuple):
 
 
 def arranged(
-    excerpt: Excerpt, sizes: Sequence[Size], room: Size, kept: Mapping[int, Point]
+    sizes: Sequence[Size],
+    arcs: Sequence[Arc],
+    directed: bool,
+    room: Size,
+    authored: Mapping[int, Point],
+    kept: Mapping[int, Point],
 ) -> tuple[list[Point], Page]:
-    """The centre of each node. Those `kept` at a position on the page have it, and others give way.
+    """The centre of each node: as its author put it, or else in rows that suit the frame.
 
-    The same graph gets the same places every time.
+    Those `kept` at a position on the page have it, and others give way. Nothing is left to chance.
     """
-    if not sizes:
-        return [], Page()
-    boxes = np.array(sizes)
-    if excerpt.authored:
-        wanted, page = _as_authored(excerpt, boxes, room)
-    else:
-        wanted, page = dict(enumerate(_in_rows(excerpt, boxes, room))), Page()
+    boxes, wanted, page = np.array(sizes), dict[int, Floats](), Page()
+    if authored:
+        wanted, page = _as_authored(authored, boxes, room)
+    elif sizes:
+        wanted = dict(enumerate(_in_rows(arcs, directed, boxes, room)))
     placed = {v: np.subtract(at, page.origin) * page.scale for v, at in kept.items()}
     for v in [*wanted, *range(len(sizes))]:
         if v not in placed:
-            near = [placed[u] for arc in excerpt.arcs if v in arc for u in arc if u in placed]
+            near = [placed[u] for arc in arcs if v in arc for u in arc if u in placed]
             goal = wanted[v] if v in wanted else np.mean(near or list(placed.values()), axis=0)
             placed[v] = _nearest_free(goal, placed, (boxes[list(placed)] + boxes[v]) / 2 + _GAP)
     return [(float(placed[v][0]), float(placed[v][1])) for v in range(len(sizes))], page
@@ -75,10 +85,8 @@ def _in_layers(arcs: Sequence[Arc], depth: list[int], sizes: Floats, room: Size)
         centres = np.empty((count, 2))
         centres[:, along] = _tracks(depth[:count], sizes[:, along], gap)
         widths = np.array([*sizes[:, across] + _GAP[across], *[_LANE] * (len(depth) - count)])
-        if (
-            centres[:, along].max() < most[along]
-            and np.bincount(depth, widths).max() < most[across]
-        ):
+        breadth = np.bincount(depth, widths).max()
+        if centres[:, along].max() < most[along] and breadth < most[across]:
             centres[:, across] = _aligned(depth, steps, widths)[:count]
             if np.ptp(centres[:, across]) < most[across]:
                 return centres
@@ -110,10 +118,8 @@ def _depths(count: int, arcs: Sequence[Arc]) -> list[int]:
 
 def _ends(count: int, arcs: Sequence[Arc]) -> tuple[list[list[int]], list[list[int]]]:
     """Each node's children, and its parents."""
-    nodes = range(count)
-    return [[b for a, b in arcs if a == v] for v in nodes], [
-        [a for a, b in arcs if b == v] for v in nodes
-    ]
+    children = [[b for a, b in arcs if a == v] for v in range(count)]
+    return children, [[a for a, b in arcs if b == v] for v in range(count)]
 
 
 def _aligned(depth: Sequence[int], steps: Sequence[Arc], widths: Floats) -> Floats:
@@ -148,11 +154,10 @@ def _aligned(depth: Sequence[int], steps: Sequence[Arc], widths: Floats) -> Floa
     return xs
 
 
-def _in_rows(excerpt: Excerpt, sizes: Floats, room: Size) -> Floats:
+def _in_rows(arcs: Sequence[Arc], directed: bool, sizes: Floats, room: Size) -> Floats:
     """In layers if they suit, and else wrapped into a grid of the frame's shape."""
-    count, arcs = len(sizes), excerpt.arcs
-    depth = _depths(count, arcs)
-    acyclic = excerpt.directed and all(depth[a] < depth[b] for a, b in arcs)
+    depth = _depths(count := len(sizes), arcs)
+    acyclic = directed and all(depth[a] < depth[b] for a, b in arcs)
     if acyclic and (centres := _in_layers(arcs, depth, sizes, room)) is not None:
         return centres
     # The tallest node of a row sets its height.
@@ -162,7 +167,7 @@ def _in_rows(excerpt: Excerpt, sizes: Floats, room: Size) -> Floats:
     rows = max(round(cells / columns), math.ceil(count / columns))
     for i, v in enumerate(sorted(range(count), key=depth.__getitem__)):
         cell_of[v] = i * rows * columns // count
-    _shorten(cell_of, arcs, rows, columns, excerpt.directed)
+    _shorten(cell_of, arcs, rows, columns, directed)
     # Width that the frame has to spare goes to the gaps, where the arcs run.
     spare = room[0] * max(1, rows * height / room[1]) / columns - width
     gap = _GAP[0] + min(max(spare, 0), 2 * _GAP[0])
@@ -211,17 +216,18 @@ def _tracks(tracks: Sequence[int], lengths: Floats, gap: float) -> Floats:
     return np.asarray((taken.cumsum() - taken / 2)[[*tracks]])
 
 
-def _as_authored(excerpt: Excerpt, sizes: Floats, room: Size) -> tuple[dict[int, Floats], Page]:
+def _as_authored(
+    given: Mapping[int, Point], sizes: Floats, room: Size
+) -> tuple[dict[int, Floats], Page]:
     """The author's page, enlarged until our boxes, which are not theirs, stand clear."""
-    given = [v for v, node in enumerate(excerpt.nodes) if node.position]
-    positions = np.array([excerpt.nodes[v].position for v in given])
+    positions, sized = np.array([*given.values()]), sizes[[*given]]
     points = positions / 2 - positions.min(axis=0) / 2  # In halves, no difference overflows.
     span = 2 * float(points.max())
     points = points / points.max()
 
     def enlargement(stretch: float) -> Floats:
         page = points * (stretch, 1)
-        needed = (sizes[given][:, None] + sizes[given]) / 2 + _GAP
+        needed = (sized[:, None] + sized) / 2 + _GAP
         with np.errstate(divide="ignore", over="ignore"):
             factors = (needed / abs(page[:, None] - page)).min(axis=2)
         tightest = np.where(np.isfinite(factors), factors, 0).max(axis=1)
@@ -246,3 +252,79 @@ def _nearest_free(goal: Floats, placed: dict[int, Floats], needed: Floats) -> Fl
     places = np.concatenate([[goal], *sides])
     free = places[(abs(places[:, None] - others) > needed - 1).any(axis=2).all(axis=1)]
     return np.asarray(free[np.hypot(*(free - goal).T).argmin()])
+
+
+class Router:
+    """Finds arcs between boxes that are in place: straight if they can be, else around them."""
+
+    def __init__(self, centres: Sequence[Point], sizes: Sequence[Size]) -> None:
+        self._centres, self._halves = np.reshape(centres, (-1, 2)), np.reshape(sizes, (-1, 2)) / 2
+        corners = self._centres[:, None] + _SIGNS * (self._halves[:, None] + _TURNING)
+        # Box v has the corners 4v to 4v + 3, and its centre comes after all the corners.
+        self._points = np.concatenate([corners.reshape(-1, 2), self._centres])
+        self._corners = 4 * len(centres)
+        self._turns: Counter[int] = Counter()
+        self._seen = cache(self._seen_from)
+
+    def route(self, source: int, target: int) -> list[Point]:
+        """The points of a way from the edge of one box to the edge of the other."""
+        ends = [source, target]
+        route = self._centres[ends]
+        if not self._clear(route[:1], route[1:], ends).all() and (turns := self._search(*ends)):
+            route = np.concatenate([route[:1], self._points[turns], route[1:]])
+            spread = route.copy()
+            for i, corner in enumerate(turns, 1):
+                spread[i] += _SIGNS[corner % 4] * _LANES[self._turns[corner] % len(_LANES)]
+            self._turns.update(turns)
+            if self._clear(spread[:-1], spread[1:], ends).all():
+                route = spread
+        route = self._squared(route, ends)
+        route[0], route[-1] = self._edge(source, route[1]), self._edge(target, route[-2])
+        return [(x, y) for x, y in route.tolist()]
+
+    def _squared(self, route: Floats, ends: list[int]) -> Floats:
+        """An arc that would graze its target turns down to it, so that its head stands clear."""
+        (dx, dy), (width, height) = route[-2] - route[-1], self._halves[ends[1]]
+        if 0 < -dy - height < abs(dx) / 2.5 > width / 2:
+            turn = route[-1] + (math.copysign(width / 2, dx), max(dy, -height - _BEND))
+            if self._clear(route[-2:-1], turn[None], ends[:1] * (len(route) == 2)).all():
+                return np.insert(route, -1, turn, axis=0)
+        return route
+
+    def _search(self, source: int, target: int) -> list[int]:
+        """The corners of the shortest way, by A*. There are none if the boxes leave no way."""
+        start, goal = self._corners + source, self._corners + target
+        left = np.hypot(*(self._points - self._points[goal]).T).tolist()
+        frontier: list[tuple[float, float, int, list[int]]] = [(0.0, 0.0, start, [])]
+        last, best = self._seen(goal), {start: 0.0}
+        while frontier:
+            _, spent, point, turns = heapq.heappop(frontier)
+            if point in last:
+                return turns
+            for corner, length in self._seen(point).items() if spent == best[point] else ():
+                if (total := spent + length + _BEND) < best.get(corner, math.inf):
+                    best[corner] = total
+                    step = total + left[corner], total, corner, [*turns, corner]
+                    heapq.heappush(frontier, step)
+        return []
+
+    def _seen_from(self, point: int) -> dict[int, float]:
+        """The distances to those of the nearest corners that no box hides."""
+        distances = np.hypot(*(self._points[: self._corners] - self._points[point]).T)
+        near = distances.argsort(kind="stable")[:_CORNERS_SEEN]
+        own = [point - self._corners] * (point >= self._corners)
+        near = near[self._clear(self._points[[point]], self._points[near], own)]
+        return dict(zip(near.tolist(), distances[near].tolist(), strict=True))
+
+    def _clear(self, starts: Floats, ends: Floats, ignored: list[int]) -> NDArray[np.bool_]:
+        """Whether each segment misses every box, by the test of separating axes."""
+        (dx, dy), (width, height) = (ends - starts).T[..., None] / 2, self._halves.T + _CLEARANCE
+        x, y = (starts + ends).T[..., None] / 2 - self._centres.T[:, None]
+        misses = (abs(x) >= width + abs(dx)) | (abs(y) >= height + abs(dy))
+        misses |= abs(x * dy - y * dx) >= width * abs(dy) + height * abs(dx)
+        misses[:, ignored] = True
+        return np.asarray(misses.all(axis=1))
+
+    def _edge(self, box: int, towards: Floats) -> Floats:
+        way = towards - self._centres[box]
+        return np.asarray(self._centres[box] + way / max(*abs(way) / self._halves[box], 1))

@@ -5,7 +5,6 @@ GitHub and untrusted notebooks drop the style sheet, so what a view cannot do wi
 
 from __future__ import annotations
 
-import base64
 import functools
 import html
 import os
@@ -14,16 +13,11 @@ from importlib import resources
 
 from lazy_einsum._util.errors import OptionError, quoted
 from lazy_einsum._util.files import replacing
-from lazy_einsum.inference.results.text import printable
+from lazy_einsum.inference.results.text import counted, printable
 from lazy_einsum.model.evidence import Evidence, in_words
 
 # Mid-tones, which stand out from white and from black. All else is the page's own text colour.
 BLUE, AMBER, VIOLET, GREEN, ROSE = "#3a82d6", "#c27a10", "#9166d8", "#2c9a6b", "#d4587c"
-NAMES_LISTED = 12
-
-# How far a picture may shrink to fit the cell before it scrolls, so that its text stays legible.
-_LEAST_SCALE = 0.7
-_TALLEST_UNSCROLLED = 1500
 
 
 @functools.singledispatch
@@ -50,15 +44,7 @@ def escape(text: str) -> str:
     return html.escape(printable(text))
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    """
-    >>> counted(1, "arc"), counted(1200, "entry", "entries")
-    ('1 arc', '1,200 entries')
-    """
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
-def abridged(items: Sequence[str], most: int = NAMES_LISTED) -> str:
+def abridged(items: Sequence[str], most: int = 12) -> str:
     """
     >>> abridged("abcd", 2)
     'a, b and 2 more'
@@ -95,30 +81,3 @@ def left_out(count: int, noun: str, remedy: str = "") -> str:
 
 def given(evidence: Evidence) -> str:
     return f"given {abridged(in_words(evidence))}" if evidence else "with no evidence"
-
-
-def opening(width: float, height: float) -> str:
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width:.0f} {height:.0f}" '
-        f'width="{width:.0f}" height="{height:.0f}" fill="currentColor" xml:space="preserve" '
-        'font-family="Helvetica,Arial,Liberation Sans,sans-serif"'
-    )
-
-
-def image(shapes: str, width: float, height: float) -> str:
-    """An SVG file of its own, dark on white."""
-    paper = '<rect width="100%" height="100%" fill="#fff"/>'
-    return f'{opening(width, height)} color="#222">{paper}{shapes}</svg>\n'
-
-
-def picture(shapes: str, width: float, height: float, description: str) -> str:
-    """SVG that follows the theme, and the same as an image for pages that strip SVG and styles."""
-    start, encoded = opening(width, height), base64.b64encode(image(shapes, width, height).encode())
-    label, kind = escape(description), "le-tall" * (height > _TALLEST_UNSCROLLED)
-    return (
-        f'<div class="le-scroll {kind}"><div class="le-vector" hidden style="display:none">'
-        f'{start} role="img" aria-label="{label}" style="min-width:{width * _LEAST_SCALE:.0f}px">'
-        f'{shapes}</svg></div><img class="le-image" alt="{label}" '
-        f'src="data:image/svg+xml;base64,{encoded.decode()}"></div>'
-        + (note("Scroll the picture for the rest.") if kind else "")
-    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import functools
 import math
 import re
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 from lazy_einsum._util.caches import cached
 from lazy_einsum.inference.results.text import printable
-from lazy_einsum.views.markup import BLUE, GREEN, ROSE, VIOLET, escape, opening
+from lazy_einsum.views.markup import BLUE, GREEN, ROSE, VIOLET, escape, note
 
 Point = tuple[float, float]
 Size = tuple[float, float]
@@ -30,6 +31,9 @@ HOLLOW = 'fill="none" stroke="#888" stroke-opacity=".55" stroke-dasharray="3 3"'
 GREY = "#8a8f98"
 PALETTE = ROSE, GREEN, VIOLET, "#d9722e", "#1fa3b5", "#8f9a1f", "#c455c0", "#5c6fe0", "#a8795a"
 
+# How far a picture may shrink to fit the cell before it scrolls, so that its text stays legible.
+_LEAST_SCALE = 0.7
+_TALLEST_UNSCROLLED = 1500
 _PADDING = 10, 5.5
 _POINT = 11  # how far the ends of a hexagon or an oval stick out
 _BEND = 16
@@ -161,8 +165,8 @@ class Box:
 
 
 @dataclass
-class Stack:
-    """A drawing that is filled from the top down."""
+class Drawing:
+    """Shapes that take up a width and a height. More are added from the top down."""
 
     width: float
     shapes: str = ""
@@ -179,8 +183,29 @@ class Stack:
             lines = style.wrap(text, self.width - 4 * inset)
             self.add(paragraph(lines, inset, 2), LINE * len(lines) + 4, *click)
 
-    def svg(self) -> str:
-        return f"{opening(self.width, max(self.height, 1))}>{self.shapes}</svg>"
+    def svg(self, attributes: str = "", paper: str = "") -> str:
+        width, height = f"{self.width:.0f}", f"{max(self.height, 1):.0f}"
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" '
+            f'width="{width}" height="{height}" fill="currentColor" xml:space="preserve" '
+            f'font-family="Helvetica,Arial,Liberation Sans,sans-serif"{attributes}>'
+            f"{paper}{self.shapes}</svg>"
+        )
+
+    def image(self) -> str:
+        """An SVG file of its own, dark on white."""
+        return self.svg(' color="#222"', '<rect width="100%" height="100%" fill="#fff"/>') + "\n"
+
+    def html(self, description: str) -> str:
+        """SVG that follows the theme, and an image of it for pages that strip SVG and styles."""
+        label, kind = escape(description), "le-tall" * (self.height > _TALLEST_UNSCROLLED)
+        least = f"min-width:{self.width * _LEAST_SCALE:.0f}px"
+        vector = self.svg(f' role="img" aria-label="{label}" style="{least}"')
+        source = f"data:image/svg+xml;base64,{base64.b64encode(self.image().encode()).decode()}"
+        return (
+            f'<div class="le-scroll {kind}"><div class="le-vector" hidden style="display:none">'
+            f'{vector}</div><img class="le-image" alt="{label}" src="{source}"></div>'
+        ) + note("Scroll the picture for the rest." * bool(kind))
 
 
 def paragraph(

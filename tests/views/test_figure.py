@@ -11,8 +11,9 @@ import pydot
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.views.graph import Scene
+from lazy_einsum.views.graph import Outline, Scene
 from lazy_einsum.views.markup import AMBER, BLUE, GREEN, ROSE, VIOLET
+from lazy_einsum.views.shapes import NAME, Box
 from tests.networks import bnlearn, chain
 from tests.views.samples import DOSE, QUOTED, Shown, awkward, ring, umbrella
 
@@ -90,8 +91,7 @@ def test_graphviz_shows_names_as_they_are_and_keeps_them_apart(tmp_path):
 
 
 def scene(net):
-    figure = le.draw(net)
-    return Scene(figure._outline, figure._box, (940, 860))
+    return Scene(Outline.of(net), lambda name: Box(NAME.wrap(name, 180)), (940, 860))
 
 
 def crossings(routes):

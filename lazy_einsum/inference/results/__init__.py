@@ -9,6 +9,7 @@ import numpy as np
 
 from lazy_einsum._util.errors import EvidenceError
 from lazy_einsum._util.viewable import Viewable
+from lazy_einsum.inference.results import text
 from lazy_einsum.model.evidence import Evidence
 from lazy_einsum.model.names import known_as
 from lazy_einsum.model.node import Floats
@@ -16,14 +17,12 @@ from lazy_einsum.model.states import match_state
 
 Value = TypeVar("Value")
 
-# Where `repr` stops. `str` gives everything.
-ROWS_SHOWN = 200
 # The most by which rounding is taken to move a probability, in proportion.
 ROUNDING = 1e-11
 
 
 class Abridged(Viewable):
-    """A result whose `repr` stops after so many rows of its text."""
+    """A result whose `repr` stops after so many rows of its text. `str` gives them all."""
 
     __slots__ = ()
     _text: Callable[[int | None], str]
@@ -32,7 +31,7 @@ class Abridged(Viewable):
         return self._text(None)
 
     def __repr__(self) -> str:
-        return self._text(ROWS_SHOWN)
+        return self._text(text.ROWS_SHOWN)
 
 
 def as_array(values: Floats, dtype: Any, copy: bool | None) -> Any:

@@ -69,8 +69,7 @@ class BatchResult(Mapping[str, Floats], Viewable):
         index: Any = None,
     ) -> None:
         self._columns, self._flat, self._totals = columns, flat, totals
-        self._errors, self._framer = errors, framer
-        self._shape = shape
+        self._errors, self._framer, self._shape = errors, framer, shape
         self._index = index  # that of the cases, if they were a pandas table
 
     def __getitem__(self, name: object) -> Floats:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from lazy_einsum._util.errors import listing
 from lazy_einsum._util.viewable import Viewable
+from lazy_einsum.inference.results.text import counted
 from lazy_einsum.model.network import BayesianNetwork
 
 if TYPE_CHECKING:
@@ -19,34 +21,22 @@ else:
     Net = TypeVar("Net", covariant=True)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit(Viewable, Generic[Net]):
-    """What learning gives. A notebook shows the curve of its log-likelihoods."""
+    """What learning gives: `net` is the network with the learnt tables.
 
-    __slots__ = ("_cases", "_converged", "_curve", "_left_alone", "_net", "_parameters", "_score")
+    It `converged` if the error that remains in any entry is estimated to be below the tolerance.
+    `cases` counts the rows, or sums their weights. `parameters` counts the free entries that were
+    learnt: in each row, all but one, and but the kept zeros.
+    """
 
-    def __init__(
-        self,
-        net: Net,
-        converged: bool,
-        curve: Iterable[float],  # the log-likelihood before each iteration
-        score: float | Callable[[], float],  # that of `net`, or the pass that gives it
-        cases: float,
-        parameters: int,
-        left_alone: Iterable[str] = (),
-    ) -> None:
-        self._net, self._converged, self._curve = net, converged, tuple(curve)
-        self._score = score
-        self._cases, self._parameters, self._left_alone = cases, parameters, tuple(left_alone)
-
-    @property
-    def net(self) -> Net:
-        """The network with the learnt tables."""
-        return self._net
-
-    @property
-    def converged(self) -> bool:
-        """Whether the error that remains in any entry is estimated to be below the tolerance."""
-        return self._converged
+    net: Net
+    converged: bool
+    _curve: Sequence[float]
+    _score: float | Callable[[], float]  # the log-likelihood, or the pass that gives it
+    cases: float
+    parameters: int
+    _left_alone: Sequence[str] = ()
 
     @property
     def log_likelihoods(self) -> list[float]:
@@ -56,43 +46,31 @@ class Fit(Viewable, Generic[Net]):
     @property
     def log_likelihood(self) -> float:
         """The natural log of P(all cases) under `net`."""
-        score = self._score
-        self._score = found = score() if callable(score) else score
-        return found
-
-    @property
-    def cases(self) -> float:
-        """How many cases it learnt from: the rows, or the sum of their weights."""
-        return self._cases
-
-    @property
-    def parameters(self) -> int:
-        """How many free entries were learnt: in each row, all but one, and but the kept zeros."""
-        return self._parameters
+        if callable(score := self._score):
+            vars(self)["_score"] = score = score()
+        return score
 
     @property
     def bic(self) -> float:
         """`log_likelihood` less half of `parameters` times the log of `cases`. Higher is better."""
-        return self.log_likelihood - self._parameters * math.log(max(self._cases, 1)) / 2
+        return self.log_likelihood - self.parameters * math.log(max(self.cases, 1)) / 2
 
     @property
     def left_alone(self) -> tuple[str, ...]:
         """The variables with a table that was not learnt: it is fixed, or no case bears on it."""
-        return self._left_alone
+        return tuple(self._left_alone)
 
-    def __reduce__(self) -> tuple[object, ...]:
-        scores = self._curve, self.log_likelihood, self._cases, self._parameters
-        return type(self), (self._net, self._converged, *scores, self._left_alone)
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_score": self.log_likelihood}
 
     def __repr__(self) -> str:
         return f"<Fit {self._summary()}>"
 
     def _summary(self) -> str:
-        cases, steps, alone = self._cases, len(self._curve), self._left_alone
+        cases, outcome = f"{self.cases:,.10g}", "converged" if self.converged else "not converged"
         summary = (
-            f"to {cases:,.10g} case{'s' * (f'{cases:.10g}' != '1')}: "
-            f"{'converged' if self._converged else 'not converged'} after {steps:,} "
-            f"iteration{'s' * (steps != 1)}, log-likelihood {self.log_likelihood:,.2f}, "
+            f"to {cases} case{'s' * (cases != '1')}: {outcome} after "
+            f"{counted(len(self._curve), 'iteration')}, log-likelihood {self.log_likelihood:,.2f}, "
             f"BIC {self.bic:,.2f}"
         )
-        return f"{summary}; left alone: {listing(alone)}" if alone else summary
+        return f"{summary}; left alone: {listing(self.left_alone)}" if self.left_alone else summary

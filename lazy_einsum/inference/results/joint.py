@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import islice, product
 from typing import Any
 
@@ -11,15 +12,7 @@ import numpy as np
 
 from lazy_einsum._util.errors import OptionError, quoted
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.inference.results import (
-    ROWS_SHOWN,
-    Abridged,
-    Value,
-    as_array,
-    position,
-    text,
-    variable,
-)
+from lazy_einsum.inference.results import Abridged, Value, as_array, position, text, variable
 from lazy_einsum.model.evidence import as_evidence
 from lazy_einsum.model.findings import Findings, with_states
 from lazy_einsum.model.indexed import IndexedNetwork
@@ -109,13 +102,10 @@ class Joint(_Table[float]):
         return _as_dicts(self._states, self._table)
 
     def __repr__(self) -> str:
-        rows = islice(zip(self, self._table.flat, strict=True), ROWS_SHOWN)
-        several = bool(np.count_nonzero(self._table) > 1)
-        return text.table(
-            [*self.variables, "probability"],
-            [[*states, text.probability(value, below_one=several)] for states, value in rows],
-            max(len(self) - ROWS_SHOWN, 0),
-        )
+        spell = partial(text.probability, below_one=bool(np.count_nonzero(self._table) > 1))
+        shown = zip(self, self._table.flat[: text.ROWS_SHOWN], strict=False)
+        rows = [[*states, spell(value)] for states, value in shown]
+        return text.table([*self.variables, "probability"], rows, len(self) - len(rows))
 
 
 class Conditional(_Table[Joint]):
@@ -151,27 +141,17 @@ class Conditional(_Table[Joint]):
         return _as_dicts(self._states, self._table, self._keyed)
 
     def __repr__(self) -> str:
-        outcomes, rows = self._head(ROWS_SHOWN, _COLUMNS_SHOWN)
+        outcomes = islice(product(*self._states[self._keyed :]), _COLUMNS_SHOWN)
         header = [", ".join(map("{}={}".format, self.variables, states)) for states in outcomes]
         impossible = ["impossible", *[""] * (len(header) - 1)]
-        body = [
-            [*condition, *(impossible if values is None else text.probabilities(values))]
-            for condition, values in rows
+        grid = self._table.reshape(len(self), -1)
+        rows = [
+            [*given, *(impossible if np.isnan(row[0]) else text.probabilities(row, len(header)))]
+            for given, row in zip(self, grid[: text.ROWS_SHOWN], strict=False)
         ]
-        shown = text.table([*self.given, *header], body, len(self) - len(rows))
-        more = self._table.size // len(self) - len(header)
+        shown = text.table([*self.given, *header], rows, len(self) - len(rows))
+        more = grid.shape[1] - len(header)
         return f"{shown}\n... and {more:,} more columns" if more else shown
-
-    def _head(
-        self, rows: int, columns: int
-    ) -> tuple[list[tuple[str, ...]], list[tuple[tuple[str, ...], list[float] | None]]]:
-        """The first outcomes, and the first conditions with their probabilities, if any."""
-        outcomes = list(islice(product(*self._states[self._keyed :]), columns))
-        grid = self._table.reshape(len(self), -1)[:rows, :columns].tolist()
-        return outcomes, [
-            (condition, None if math.isnan(values[0]) else values)
-            for condition, values in zip(self, grid, strict=False)
-        ]
 
 
 class Assignment(Mapping[str, str], Abridged):

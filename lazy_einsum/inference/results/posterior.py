@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
-from itertools import islice
+from itertools import accumulate, islice
 from typing import Any
 
 from lazy_einsum._util.caches import cached
@@ -21,13 +21,9 @@ class Columns:
     def __init__(self, variables: Iterable[tuple[str, tuple[str, ...]]]) -> None:
         self.states = {name: s if isinstance(s, States) else States(s) for name, s in variables}
         self.names = list(self.states)
-        self.starts: list[int] = []
-        self.spans: dict[str, slice] = {}
-        self.length = 0
-        for name, states in self.states.items():
-            self.starts.append(self.length)
-            self.spans[name] = slice(self.length, self.length + len(states))
-            self.length += len(states)
+        *self.starts, self.length = accumulate(map(len, self.states.values()), initial=0)
+        spans = map(slice, self.starts, [*self.starts[1:], self.length])
+        self.spans = dict(zip(self.names, spans, strict=True))
 
     @cached
     def places(self) -> list[tuple[str, list[tuple[int, str]]]]:
@@ -83,10 +79,8 @@ class Distribution(Mapping[str, float], Viewable):
     def mean(self) -> float:
         """The expected value of a variable whose states stand for numbers.
 
-        A state with an interval is spread over it: evenly, or as the exponential whose mean is its
-        number in the node's `values`. Any other state counts as its value, or else as the number
-        that it spells. One with none of these, or an open-ended one with no value, is a
-        `ModelError`.
+        A state with an interval is spread over it, and any other counts as its number in the node's
+        `values`, or else as the one that it spells. A state with no number is a `ModelError`.
 
         >>> import lazy_einsum as le
         >>> net = le.BayesianNetwork([le.Node("depth", ["0 to 2", "2 to 6"], [0.75, 0.25])])
@@ -129,10 +123,8 @@ class Posterior(Mapping[str, Distribution], Abridged):
         pattern: Pattern,
         prior: Callable[[], Floats] | None = None,
     ) -> None:
-        self._columns = columns
-        self._flat = flat
-        self._names = names  # of all the network's variables, which the pattern refers to
-        self._pattern = pattern
+        self._columns, self._flat = columns, flat
+        self._pattern, self._names = pattern, names  # The pattern numbers all the network's names.
         self._prior = prior  # gives the same columns without the evidence, for a view
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -169,13 +161,9 @@ class Posterior(Mapping[str, Distribution], Abridged):
         import pandas
 
         states = self._columns.states
-        return pandas.DataFrame(
-            {
-                "variable": [name for name in states for _ in states[name]],
-                "state": [state for own in states.values() for state in own],
-                "probability": self.to_numpy(),
-            }
-        )
+        names = [name for name in states for _ in states[name]]
+        every = [state for own in states.values() for state in own]
+        return pandas.DataFrame({"variable": names, "state": every, "probability": self.to_numpy()})
 
     def _marks(self) -> dict[str, str]:
         """The kind of evidence on each variable that has any."""

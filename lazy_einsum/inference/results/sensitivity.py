@@ -32,22 +32,15 @@ class Entry(NamedTuple):
     value: float
     slope: float
     estimated: bool
-
-    @property
-    def figure(self) -> str:
-        return text.probability(self.value, below_one=self.estimated)
+    figure: str  # the value as text
 
 
 class Sensitivity(Mapping[str, Floats], Viewable):
     """What `Engine.sensitivity` gives: a mapping from each variable to an array of derivatives.
 
-    Each array is read-only and shaped like the variable's table. It prints the entries with the
-    steepest derivatives, and a notebook shows them as a tornado chart. Zeros and ones, such as a
-    gate's, come after the entries that were estimated. A derivative too large for a float is NaN.
-    An unknown variable is a `KeyError`.
-
-    The array of a `NoisyMax` is for its full table. With many parents it is left out of what is
-    printed and computed only when asked for, and is a `MemoryLimitError` if the table would be.
+    Each array is read-only and shaped like the variable's table. A derivative too large for a float
+    is NaN, and an unknown variable is a `KeyError`. The array of a `NoisyMax` is for its full
+    table: a large one is computed when asked for, and may then be a `MemoryLimitError`.
     """
 
     __slots__ = ("_later", "_net", "_probability", "_slopes", "_spans", "_state", "_target")
@@ -94,10 +87,8 @@ class Sensitivity(Mapping[str, Floats], Viewable):
         return self.keys() == other.keys() and all(np.array_equal(self[n], other[n]) for n in self)
 
     def __repr__(self) -> str:
-        rows = [
-            [entry.label, entry.figure, f"{entry.slope:+.4g}"]
-            for entry in self._steepest(_ENTRIES_SHOWN)
-        ]
+        entries = self._steepest(_ENTRIES_SHOWN)
+        rows = [[entry.label, entry.figure, f"{entry.slope:+.4g}"] for entry in entries]
         table = [text.table(["entry", "value", "derivative"], rows)] if rows else []
         remarks = map(text.printable, self._remarks(bool(rows)))
         return "\n".join([text.printable(self._title()), *table, *remarks])
@@ -147,7 +138,8 @@ class Sensitivity(Mapping[str, Floats], Viewable):
         )
         label = f"P({own} | {', '.join(given)})" if given else f"P({own})"
         estimated = bool(_estimated(node.table[index[:-1]])[index[-1]])
-        return Entry(label, float(node.table[index]), float(self._slopes[at]), estimated)
+        value, slope = float(node.table[index]), float(self._slopes[at])
+        return Entry(label, value, slope, estimated, text.probability(value, below_one=estimated))
 
 
 def _estimated(table: Floats) -> NDArray[np.bool_]:

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import islice, product
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from lazy_einsum._util.caches import cached
 from lazy_einsum._util.errors import listing
-from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.inference.results import ROWS_SHOWN, as_array, text
+from lazy_einsum.inference.results import Abridged, as_array, text
 from lazy_einsum.model.diagram import InfluenceDiagram
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Floats, Node
 
-TOTALS = "total expected utility of each choice, with the other decisions following their policies"
+_TOTALS = "total expected utility of each choice, with the other decisions following their policies"
 
 
 class Choices(NamedTuple):
@@ -45,48 +46,30 @@ class PolicyTable(NamedTuple):
     given: int
 
 
-class Strategy(Viewable):
+@dataclass(frozen=True, eq=False, repr=False)
+class Strategy(Abridged):
     """The best policy for each decision of a diagram, as `solve` finds it.
 
-    It prints as a table for each decision, with the expected utility of each choice.
+    `expected_utility` is the expected sum of all the utilities, given the evidence. `net` is the
+    Bayesian network of following the strategy: the chance nodes, and the policies. It holds no
+    evidence, so give its queries the evidence that `solve` had.
     """
 
-    __slots__ = (
-        "_choices",
-        "_diagram",
-        "_evidence",
-        "_expected_utility",
-        "_net",
-        "_outlook",
-        "_recall",
-        "_utilities",
-    )
+    _diagram: InfluenceDiagram
+    _evidence: dict[str, Any]
+    expected_utility: float
+    net: BayesianNetwork
+    _choices: dict[str, Choices]
+    _recall: bool
+    _outlook: Outlook
 
-    def __init__(
-        self,
-        diagram: InfluenceDiagram,
-        evidence: dict[str, Any],
-        expected_utility: float,
-        net: BayesianNetwork,
-        choices: dict[str, Choices],
-        recall: bool,
-        outlook: Outlook,
-    ) -> None:
-        self._diagram, self._evidence, self._recall = diagram, evidence, recall
-        self._outlook = outlook
-        self._utilities: dict[str, float] | None = None
-        self._expected_utility, self._net, self._choices = expected_utility, net, choices
-
-    @property
-    def expected_utility(self) -> float:
-        """The expected sum of all the utilities, given the evidence, under this strategy."""
-        return self._expected_utility
+    @cached
+    def _utilities(self) -> dict[str, float]:
+        return self._outlook.utilities()
 
     @property
     def utilities(self) -> Mapping[str, float]:
         """Each utility's expected value, given the evidence. They sum to `expected_utility`."""
-        if self._utilities is None:
-            self._utilities = self._outlook.utilities()
         return MappingProxyType(self._utilities)
 
     @property
@@ -96,7 +79,7 @@ class Strategy(Viewable):
         Its parents are the variables that are known by then and can matter to the choice. Each row
         of its table has a one at the best choice, or at the first if no strategy reaches it.
         """
-        return MappingProxyType({name: self._net[name] for name in self._diagram.decisions})
+        return MappingProxyType({name: self.net[name] for name in self._diagram.decisions})
 
     @property
     def choice_utilities(self) -> Mapping[str, Floats]:
@@ -110,30 +93,13 @@ class Strategy(Viewable):
         found = {name: as_array(self._choices[name].expected, None, False) for name in names}
         return MappingProxyType(found)
 
-    @property
-    def net(self) -> BayesianNetwork:
-        """The Bayesian network of following the strategy: the chance nodes, and the policies.
-
-        It holds no evidence, so give its queries the evidence that `solve` had.
-        """
-        return self._net
-
-    def __repr__(self) -> str:
-        return self._text(ROWS_SHOWN)
-
-    def __str__(self) -> str:
-        return self._text(None)
-
     def _text(self, most: int | None) -> str:
-        parts = [f"expected utility = {utility(self._expected_utility)}"]
-        for table in self._tables(most):
-            body = [text.table(table.header, table.rows, table.omitted)] if table.rows else []
-            parts.append("\n".join([text.printable(table.caption), *body]))
+        parts = [f"expected utility = {utility(self.expected_utility)}"]
+        for policy in self.policies.values():
+            caption, header, rows, omitted, _ = self._table(policy, most)
+            body = f"\n{text.table(header, rows, omitted)}" if rows else ""
+            parts.append(text.printable(caption) + body)
         return "\n\n".join(parts)
-
-    def _tables(self, most: int | None) -> list[PolicyTable]:
-        """One for each decision, of `most` rows at most. That of a fixed decision has none."""
-        return [self._table(policy, most) for policy in self.policies.values()]
 
     def _table(self, policy: Node, most: int | None, total: bool = False) -> PolicyTable:
         """With `total` it counts all the utilities, and not only those that the choice changes."""
@@ -146,11 +112,11 @@ class Strategy(Viewable):
         impossible = np.isnan(expected[..., 0]).reshape(-1)
         if total:
             expected = self._outlook.totals(name, policy.parents)
-            caption = f"{name}: {TOTALS}"
-        elif len(counted) < len(self._diagram) - len(self._net):
+            caption = f"{name}: {_TOTALS}"
+        elif len(counted) < len(self._diagram) - len(self.net):
             names = listing(filter(set(counted).__contains__, self._diagram), 6)
             caption += f", counting only {names}" if counted else "; it changes none"
-        cases = product(*(self._net[parent].states for parent in policy.parents))
+        cases = product(*(self.net[parent].states for parent in policy.parents))
         found = zip(cases, expected.reshape(-1, len(states)), best, impossible, strict=True)
         rows = [
             [*case, *map(utility, row), "impossible" if never else states[choice]]

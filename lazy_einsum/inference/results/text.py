@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+ROWS_SHOWN = 200  # by a `repr`
 # Rounding can leave a true one this low.
 _ONE = 1 - 1e-15
 
@@ -22,15 +26,23 @@ def probability(value: float, *, below_one: bool = False) -> str:
     return digits if 0 < value < 0.01 and float(digits) != float(decimals) else decimals
 
 
-def probabilities(distribution: Iterable[float]) -> list[str]:
-    """`probability` of each entry of a distribution. None is a one while another is possible.
+def probabilities(distribution: ArrayLike, most: int | None = None) -> list[str]:
+    """`probability` of the first entries of a distribution. None is one while another is possible.
 
     >>> probabilities([1e-20, 1.0])
     ['1.00e-20', '>0.9999']
     """
-    values = list(distribution)
-    several = sum(value > 0 for value in values) > 1
-    return [probability(value, below_one=several) for value in values]
+    values = np.asarray(distribution)
+    several = bool(np.count_nonzero(values) > 1)
+    return [probability(value, below_one=several) for value in values[:most].tolist()]
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """
+    >>> counted(1, "arc"), counted(1200, "entry", "entries")
+    ('1 arc', '1,200 entries')
+    """
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def printable(text: str) -> str:

@@ -22,18 +22,12 @@ def explore(
     *,
     targets: str | Iterable[str] = (),
 ) -> Explorer:
-    """A notebook widget with each variable's posterior. Click a state to observe or retract it.
+    """An `Explorer`: a widget with each variable's posterior, where a click observes a state.
 
-    `evidence` holds the findings to start from. `targets` names the variables to pin in view, each
-    with how far every finding moves it and what to observe next. The widget has both as attributes
-    that can be read and assigned to, as is `baseline`, the findings to compare with in place of the
-    prior. Its `save(path)` writes it to an HTML or SVG file.
-
-    In place of an engine it takes an `InfluenceDiagram`, which is solved again for each change of
-    the findings, or a `Strategy`, which opens its diagram with the same evidence and `recall`.
-
-    Evidence or a target that is not valid is an `EvidenceError`. Without the `notebook` extra
-    this raises an `ImportError` that says what to install.
+    `evidence` holds the findings to start from, and `targets` the variables to pin in view. Either
+    is an `EvidenceError` if it is not valid. In place of an engine it takes an `InfluenceDiagram`,
+    or a `Strategy`, which opens its diagram with the same evidence and `recall`. Without the
+    `notebook` extra this raises an `ImportError` that says what to install.
 
     >>> import lazy_einsum as le
     >>> explorer = le.explore(le.Engine(le.example("asia")), {"smoke": "yes"}, targets=["lung"])

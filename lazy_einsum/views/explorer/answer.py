@@ -1,15 +1,16 @@
-"""What the explorer asks its engine for each set of findings, as the bars of each node."""
+"""The explorer's findings, and what its engine makes of them, as the bars of each node."""
 
 from __future__ import annotations
 
 import functools
 import math
+import numbers
 import time
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from contextlib import suppress
 from decimal import Decimal
 from itertools import takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,26 +18,76 @@ from lazy_einsum._util.errors import (
     EvidenceError,
     LazyEinsumError,
     MemoryLimitError,
+    ModelError,
     OptionError,
     quoted,
 )
 from lazy_einsum.inference.decisions import solve, value_of_information
 from lazy_einsum.inference.engine import Engine
+from lazy_einsum.inference.explain import pruned
+from lazy_einsum.inference.results.moments import Scale
 from lazy_einsum.inference.results.posterior import Posterior
 from lazy_einsum.inference.results.strategy import Strategy
 from lazy_einsum.inference.results.text import printable, probability
 from lazy_einsum.model.diagram import InfluenceDiagram
 from lazy_einsum.model.evidence import Evidence, Intervention
 from lazy_einsum.model.graph import reached
-from lazy_einsum.views.bars import NOTICEABLE, Change, spread
-from lazy_einsum.views.explorer import findings
-from lazy_einsum.views.graph import Bars
+from lazy_einsum.model.states import is_missing, match_state
+from lazy_einsum.views.charts import NOTICEABLE, Change, spread
+from lazy_einsum.views.graph import Bars, Outline, Sketch
 from lazy_einsum.views.markup import abridged
-from lazy_einsum.views.outline import Outline
-from lazy_einsum.views.plans import MEANINGS, pruned
+from lazy_einsum.views.plans import MEANINGS
 
-_FACTORS_LISTED = 60
+_FACTORS_LISTED, _STATES_WORDED = 60, 6
 _HALF_SHADE = 2.5  # the change in the log of the odds that is shaded half as deep as can be
+
+
+class Finding(NamedTuple):
+    """A finding in each form that the explorer needs."""
+
+    kind: str = ""
+    text: str = ""
+    given: Any = None  # a copy for `query`, with a single state as the network spells it
+    json: Any = None  # for the widget's state. All but an intervention stay findings for `query`.
+    states: Sequence[int] = ()  # those that it allows
+    weights: Sequence[float] = ()
+    number: str = ""  # A measurement is text, since JSON has no infinity.
+
+    @classmethod
+    def of(cls, node: Sketch, given: Any) -> Finding:
+        label, states = node.label, node.states
+        position = functools.partial(match_state, label, states)
+        if isinstance(given, Intervention):
+            own = cls.of(node, given.state)
+            forms = f"do({own.text})", Intervention(own.given), {"do": own.json}
+            return cls("intervened", *forms, own.states, number=own.number)
+        if isinstance(given, Mapping):
+            by_position = {position(state): float(weight) for state, weight in given.items()}
+            weights = [by_position[s] for s in range(len(states))]
+            named = dict(zip(states, weights, strict=True))
+            text = abridged([f"{state} ×{w:.4g}" for state, w in named.items()], _STATES_WORDED)
+            return cls("likelihood", f"{label}: {text}", dict(given), named, weights=weights)
+        if isinstance(given, Set):
+            allowed = sorted({*map(position, given)})
+            names = [states[s] for s in allowed]
+            few = len(names) <= _STATES_WORDED
+            text = " or ".join(names) if few else f"one of {abridged(names, 3)}"
+            flags = dict.fromkeys(states, 0) | dict.fromkeys(names, 1)
+            return cls("set", f"{label} = {text or 'no state'}", frozenset(given), flags, allowed)
+        state = states[s := position(given)]
+        if not isinstance(given, numbers.Real) or states.intervals is None or state == str(given):
+            return cls("observed", f"{label} = {state}", state, state, [s])
+        plain = int(given) if isinstance(given, numbers.Integral) else float(given)
+        number, json = f"{plain:.15g}", plain if math.isfinite(plain) else state
+        return cls("observed", f"{label} = {number} ({state})", given, json, [s], number=number)
+
+
+def numeric(node: Sketch) -> bool:
+    """Whether it has a mean."""
+    try:
+        return bool(node.states and Scale(node.label, node.states))
+    except ModelError:
+        return False
 
 
 class Subject:
@@ -47,6 +98,12 @@ class Subject:
         self.model = given.net if isinstance(given, Engine) else given
         self.outline = Outline.of(self.model)
         self.variables = [name for name, node in self.outline.nodes.items() if node.states]
+
+    def read(self, evidence: Evidence | None) -> dict[str, Finding]:
+        """The findings of valid evidence, by the names as the network spells them."""
+        items = () if evidence is None else evidence.items()
+        named = ((self.outline.known([key])[0], own) for key, own in items if not is_missing(own))
+        return {name: Finding.of(self.outline.nodes[name], own) for name, own in named}
 
     def under(self, evidence: Evidence | None) -> tuple[Engine, Strategy | None]:
         """The engine to ask. A diagram's follows the strategy that is best for this evidence."""
@@ -61,12 +118,11 @@ class Subject:
 
     def waiting(self, evidence: Evidence) -> Collection[str]:
         """The variables that cannot be observed yet, since an open decision could change them."""
-        nodes, children = self.outline.nodes, defaultdict(list)
+        nodes = self.outline.nodes
+        forced = {name for name, own in evidence.items() if isinstance(own, Intervention)}
+        by_chance = {name for name in nodes if nodes[name].kind == "chance"} - forced
         undecided = [n for n in nodes if nodes[n].kind == "decision" and n not in evidence]
-        for parent, child in self.outline.links if undecided else ():
-            if nodes[child].kind == "chance" and not isinstance(evidence.get(child), Intervention):
-                children[parent].append(child)
-        return reached(children.__getitem__, undecided)
+        return reached(lambda name: by_chance.intersection(self.outline.children[name]), undecided)
 
     def targets(self, given: object) -> tuple[str, ...]:
         if given is None:
@@ -90,8 +146,8 @@ class Baseline:
     def __init__(self, subject: Subject, evidence: Evidence | None = None) -> None:
         if evidence is not None:
             subject.under(evidence)[0].log_probability(evidence)
-        self._subject, self.evidence = subject, findings.kept(subject.outline, evidence)
-        self.findings = findings.all_described(subject.outline, self.evidence)
+        self._subject, self.findings = subject, subject.read(evidence)
+        self.evidence = {name: own.given for name, own in self.findings.items()}
         self.answer = functools.lru_cache(2)(self._answer)
 
     def _answer(self, asked: tuple[str, ...] | None) -> tuple[Posterior | None, Strategy | None]:
@@ -125,8 +181,8 @@ class Answer:
         hits = self.engine.cache_info().hits
         self.posterior = self.engine.query(self._asked, evidence)
         seconds, cached = time.perf_counter() - start, self.engine.cache_info().hits > hits
-        self.evidence = findings.kept(subject.outline, evidence)
-        self.findings = findings.all_described(subject.outline, self.evidence)
+        self.findings = subject.read(evidence)
+        self.evidence = {name: own.given for name, own in self.findings.items()}
         self.tick = "baseline" if baseline.evidence else "prior"
         compared = self.evidence or baseline.evidence
         self.before, earlier = baseline.answer(self._asked) if compared else (None, None)
@@ -169,7 +225,7 @@ class Answer:
         none rose noticeably, that fell most.
         """
         node, change = self._nodes[name], self.changes[name]
-        if node.numeric and (len(node.states) > 2 or node.states.intervals):
+        if numeric(node) and (len(node.states) > 2 or node.states.intervals):
             return None
         priors = self._prior.answer(self._asked)[0] if self.evidence else None
         prior = np.asarray((priors or self.posterior)[name])
@@ -200,7 +256,7 @@ class Answer:
         kind, strategy = self._nodes[name].kind, self.strategy
         if strategy and kind == "utility":
             return Bars(summary=amount(strategy.utilities[name]))
-        change, finding = self.changes[name], self.findings.get(name, findings.Finding())
+        change, finding = self.changes[name], self.findings.get(name, Finding())
         notes = [f"×{weight:.4g}" for weight in finding.weights]
         if strategy and kind == "decision":
             notes = ["" if math.isnan(u) else amount(u) for u in _totals(strategy, name)]
@@ -251,10 +307,10 @@ def _changes(before: Posterior, after: Posterior) -> dict[str, Change]:
     return {name: Change(np.asarray(before[name]), np.asarray(own)) for name, own in after.items()}
 
 
-def _summary(posterior: Posterior, name: str, known: Mapping[str, findings.Finding]) -> str:
+def _summary(posterior: Posterior, name: str, known: Mapping[str, Finding]) -> str:
     """A measurement says more than the mean of the interval that holds it."""
     moments = spread(posterior[name])
-    return moments and (known.get(name, findings.Finding()).number or moments)
+    return moments and (known.get(name, Finding()).number or moments)
 
 
 def amount(utility: float) -> str:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NoReturn
 
 import anywidget
 import traitlets
@@ -14,32 +14,48 @@ from IPython.display import DisplayHandle, display
 
 from lazy_einsum._util.errors import ImpossibleEvidenceError, LazyEinsumError
 from lazy_einsum.inference.results.text import printable
-from lazy_einsum.model.evidence import Evidence
+from lazy_einsum.model.evidence import Evidence, Intervention
 from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.views import markup
-from lazy_einsum.views.explorer import findings
-from lazy_einsum.views.explorer.answer import Answer, Baseline, Subject
-from lazy_einsum.views.explorer.findings import Frozen
+from lazy_einsum.views.explorer.answer import Answer, Baseline, Finding, Subject, numeric
 from lazy_einsum.views.explorer.picture import Picture
-from lazy_einsum.views.graph import Card, Scene
+from lazy_einsum.views.graph import Card, Drawable, Scene, Sketch
 from lazy_einsum.views.grids import tables_of
-from lazy_einsum.views.outline import Drawable
 
 _SCRIPTS = "page", "kernel", "camera", "card", "graph", "sheet", "widget"
 _TRAITS = "evidence", "baseline", "targets"
 _ROOM = 800, 640  # until the browser has said how much there is
 
 
+class Frozen(dict[str, Any]):
+    """Findings that refuse a change in place, which the widget would never hear of."""
+
+    def _refuse(self, *args: Any, **options: Any) -> NoReturn:
+        raise TypeError("assign to evidence to change it, as in explorer.evidence |= {name: state}")
+
+    __setitem__ = __delitem__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __ior__(self, more: Any) -> Any:  # type: ignore[misc]
+        return {**self, **more}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
 class _Validated(traitlets.Any):
     allow_none = False  # Otherwise None would be stored without passing the validator.
 
 
-def _findings_trait() -> Any:
-    return _Validated().tag(
-        sync=True,
-        to_json=lambda evidence, widget: findings.to_json(evidence or {}, widget._subject.outline),
-        from_json=lambda state, widget: findings.from_json(state),
-    )
+def _to_json(evidence: Evidence | None, widget: Explorer) -> dict[str, Any]:
+    return {name: own.json for name, own in widget._subject.read(evidence).items()}
+
+
+def _from_json(state: Mapping[str, Any], widget: Explorer) -> dict[str, Any]:
+    # A likelihood has more than the one key, `do`.
+    return {
+        name: Intervention(own["do"]) if isinstance(own, Mapping) and [*own] == ["do"] else own
+        for name, own in state.items()
+    }
 
 
 class Explorer(anywidget.AnyWidget):
@@ -55,8 +71,8 @@ class Explorer(anywidget.AnyWidget):
     _esm = "\n".join(markup.asset(f"explorer/{part}.js") for part in _SCRIPTS)
     _css = "\n".join(markup.asset(f"explorer/{part}.css") for part in ("widget", "graph", "panel"))
 
-    evidence = _findings_trait()
-    baseline = _findings_trait()
+    evidence: Any = _Validated().tag(sync=True, to_json=_to_json, from_json=_from_json)
+    baseline: Any = _Validated().tag(sync=True, to_json=_to_json, from_json=_from_json)
     targets: Any = _Validated().tag(sync=True, to_json=lambda names, _: list(names or ()))
     # The browser counts its changes to those three, since only that makes marimo run other cells.
     _edits = traitlets.Int().tag(sync=True)
@@ -109,7 +125,7 @@ class Explorer(anywidget.AnyWidget):
         places = {
             name: scene.page.position(centre)
             for name, centre in zip(scene.excerpt.names, scene.centres, strict=True)
-            if not (scene.excerpt.authored and model[name].position)
+            if not (scene.authored and model[name].position)
         } | scene.dragged
         nodes: list[Any] = [model[name].replace(position=at) for name, at in places.items()]
         return model.replace(*nodes)
@@ -117,11 +133,8 @@ class Explorer(anywidget.AnyWidget):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the explorer as it stands to one file, which needs no Python and no network.
 
-        The file holds the graph as it is arranged, with every card in full, and beside it the
-        findings and the targets with their reasons. `path` ends in `.svg` for a picture, or in
-        `.html` for a page, which also holds any table that is open. Another ending is an
-        `OptionError`. A file that cannot be written is a `FormatError`, and one that was there
-        is then left whole.
+        `path` ends in `.svg` for a picture, or in `.html` for a page, which also holds any table
+        that is open. The errors are those of `Figure.save`.
         """
         markup.save(path, self._picture.files(self._table.get("html", "")))
 
@@ -130,7 +143,7 @@ class Explorer(anywidget.AnyWidget):
 
     def _card(self, name: str) -> Card:
         node = self._subject.outline.nodes[name]
-        return Card(node, node.numeric or node.kind == "utility")
+        return Card(node, numeric(node) or node.kind == "utility")
 
     def _copy(self, hidden: bool = True) -> dict[str, str]:
         kind = f"le-copy-{self._copy_id}" * hidden
@@ -164,8 +177,11 @@ class Explorer(anywidget.AnyWidget):
         try:
             self._show(self._scene, evidence=proposal["value"])
         except ImpossibleEvidenceError as error:
-            reason = findings.conflict(self._subject.outline, proposal["value"], error)
-            self._problem = f"{reason} The evidence is unchanged."
+            found = self._subject.read(proposal["value"])
+            *others, last = [found[n].text for n in found if n in error.conflict] or ["This"]
+            reason = f"given {' and '.join(others)}" if others else "in this network"
+            problem = printable(f"{last} is impossible {reason}: its probability is zero.")
+            self._problem = f"{problem} The evidence is unchanged."
             raise
         return Frozen(self._answer.evidence)
 
@@ -251,9 +267,9 @@ class Explorer(anywidget.AnyWidget):
         node = self._subject.outline.nodes[name]
         match request:
             case {"action": "click", "state": s, "how": how}:
-                self._find(name, findings.clicked(node, self.evidence.get(name), s, how))
+                self._find(name, _clicked(node, self._answer.findings.get(name, Finding()), s, how))
             case {"action": "enter"}:
-                self._find(name, findings.entered(node, request))
+                self._find(name, _entered(node, request))
             case {"action": "retract"}:
                 self._find(name, None)
             case {"action": "pin"}:
@@ -283,3 +299,27 @@ class Explorer(anywidget.AnyWidget):
     def _redraw(self) -> None:
         self._drawing = self._picture.for_browser()  # It is sent only if it has changed.
         self._keep()
+
+
+def _entered(node: Sketch, request: Mapping[str, Any]) -> Any:
+    """The finding of the browser's form."""
+    match request:
+        case {"weights": weights}:
+            return dict(zip(node.states, weights, strict=True))
+        case {"number": number}:
+            return number
+        case {"forced": s}:
+            return Intervention(node.states[s])
+        case {"states": [s]}:
+            return node.states[s]
+    return frozenset(node.states[s] for s in request["states"]) or None
+
+
+def _clicked(node: Sketch, old: Finding, s: int, how: str) -> Any:
+    """The finding after a click on a state, which can `observe` it, `add` it or `force` it."""
+    if how == "add":
+        states = old.states if old.kind in ("observed", "set") else []
+        return _entered(node, {"states": sorted({*states} ^ {s})})
+    if old.states == [s] and (how == "observe" or old.kind == "intervened"):
+        return None
+    return _entered(node, {"forced": s} if how == "force" else {"states": [s]})
