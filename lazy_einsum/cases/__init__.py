@@ -72,7 +72,7 @@ def read_cases(
         raise OptionError(f"the decimal mark must be '.' or ',', not {quoted(decimal)}")
     if header is not None and (isinstance(header, str) or not isinstance(header, Iterable)):
         raise OptionError(f"the header must be a list of the columns' names, not {quoted(header)}")
-    missing, keep = _texts(missing), _texts(keep)
+    missing, keep, header = (tuple(map(str, several(own))) for own in (missing, keep, header))
     if both := {*missing} & {*keep}:
         raise OptionError(f"{quoted(min(both))} is both to be missing and to be kept")
     return CaseFile(
@@ -82,13 +82,13 @@ def read_cases(
         decimal,
         missing,
         keep,
-        _texts(header) or None,
+        header or None,
         None if sheet is None else str(sheet),
     )
 
 
-def _texts(given: object) -> tuple[str, ...]:
-    """One value or several, as text."""
-    if isinstance(given, Iterable) and not isinstance(given, str):
-        return tuple(map(str, given))
-    return () if given is None else (str(given),)
+def several(given: object, is_one: bool = False) -> list[object]:
+    """An argument that is None, one value or several. A tuple may be one, as a label."""
+    if isinstance(given, Iterable) and not (is_one or isinstance(given, str)):
+        return list(given)
+    return [] if given is None else [given]

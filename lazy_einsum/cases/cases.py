@@ -28,7 +28,7 @@ MISSING, UNCERTAIN, BAD, FORCED = -1, -2, -3, -4
 
 
 class Meaning(NamedTuple):
-    """A cell that has been read: its code, and its likelihood, forced state or error."""
+    """A cell that has been read: its code, and its likelihood as a tuple, forced state or error."""
 
     code: int
     detail: Any = None
@@ -69,23 +69,22 @@ class Cases:
         self.variables = tuple(sorted(columns))
         self.codes = np.empty((len(columns), count), np.int32)
         self.errors: dict[int, EvidenceError] = {}
-        self._details: dict[int, Column] = {}
+        # For the columns with a likelihood or an intervention, of which a code tells too little.
+        self._meanings: dict[int, Column] = {}
         self.place: Callable[[int], str] = "row {}".format
         self.weights: Floats | None = None
         self._measured = {v: columns[v] for v in self.variables if network.states[v].edges}
         reader = EvidenceReader(network)
-        for i, v in enumerate(self.variables):
-            self._encode(i, reader, network.names[v], _binned(columns[v], network.states[v]))
-
-    def _encode(self, i: int, reader: EvidenceReader, name: str, column: Column) -> None:
-        meanings = [_meaning(reader, name, value) for value in column.values]
-        codes = [code for code, _ in meanings]
-        self.codes[i] = np.array([*codes, MISSING], np.int32)[column.picks]
-        if UNCERTAIN in codes or FORCED in codes:
-            self._details[i] = Column([detail for _, detail in meanings], column.picks)
-        if BAD in codes:
-            for row in np.flatnonzero(self.codes[i] == BAD).tolist():
-                self.errors.setdefault(row, meanings[column.picks[row]][1])
+        for v, codes in zip(self.variables, self.codes, strict=True):
+            name, states = network.names[v], network.states[v]
+            values, picks = _binned(columns[v], states)
+            meanings = [_meaning(value, reader, name, states) for value in values]
+            kinds = [meaning.code for meaning in meanings]
+            codes[:] = np.array([*kinds, MISSING], np.int32)[picks]
+            if UNCERTAIN in kinds or FORCED in kinds:
+                self._meanings[v] = _once_each(meanings, picks)
+            for row in np.flatnonzero(codes == BAD).tolist() if BAD in kinds else ():
+                self.errors.setdefault(row, meanings[picks[row]].detail)
 
     def pattern(self, rows: Rows) -> Pattern:
         """The narrowest pattern that fits all these rows: what is ragged becomes a likelihood.
@@ -109,7 +108,8 @@ class Cases:
 
     def by_intervention(self, rows: Rows) -> Iterator[Rows]:
         """The rows in groups that intervene on the same variables."""
-        return groups(rows, (self.codes[i, rows] == FORCED for i in self._details))
+        own = (self.codes[self.variables.index(v), rows] for v in self._meanings)
+        return groups(rows, (codes == FORCED for codes in own))
 
     def distinct_rows(self) -> tuple[Cases, Rows]:
         """The cases without repeats, in their order, and which of those each row is.
@@ -125,14 +125,7 @@ class Cases:
 
     def repeats(self) -> tuple[Rows, Rows]:
         """The rows that repeat no earlier one, ascending, and which of those each row equals."""
-        columns = [*self.codes]
-        for details, picks in self._details.values():
-            # Equal likelihoods, or interventions, may be different objects.
-            numbers = {Meaning(MISSING): 0}
-            texts = map(_by_detail, details)
-            columns.append(
-                np.array([*(numbers.setdefault(t, len(numbers)) for t in texts), 0])[picks]
-            )
+        columns = [*self.codes, *(picks for _, picks in self._meanings.values())]
         _, first, which = np.unique(row_keys(self.count, columns), True, True)
         order = first.argsort()
         return first[order], order.argsort()[which]
@@ -149,7 +142,7 @@ class Cases:
         """A copy with these rows, but with neither their weights nor their errors."""
         kept = copy.copy(self)
         kept.count, kept.codes = len(rows), self.codes.take(rows, axis=1)
-        kept._details = {i: Column(d, picks[rows]) for i, (d, picks) in self._details.items()}
+        kept._meanings = {v: Column(m, picks[rows]) for v, (m, picks) in self._meanings.items()}
         kept._measured = {v: Column(x, picks[rows]) for v, (x, picks) in self._measured.items()}
         kept.place, kept.weights, kept.errors = partial(_place_of, self.place, rows), None, {}
         return kept
@@ -174,51 +167,40 @@ class Cases:
 
     def meanings(self, v: int) -> Column:
         """A variable's cells as they were read, of which other cases can be made."""
+        if v in self._meanings:
+            return self._meanings[v]
         if v not in self.variables:
             return Column([], np.full(self.count, -1))
-        i = self.variables.index(v)
-        found, picks = [*map(Meaning, range(self.network.sizes[v]))], self.codes[i].clip(MISSING)
-        if i in self._details:
-            details, own = self._details[i]
-            picks = np.where(np.isin(self.codes[i], (UNCERTAIN, FORCED)), own + len(found), picks)
-            found += map(_by_detail, details)
-        return Column(found, picks)
-
-    def likelihood(self, v: int, row: int) -> Floats:
-        """A cell that is no intervention, as a weight for each state."""
-        i = self.variables.index(v)
-        return self._likelihood(i, row, self.codes[i, row])
+        picks = self.codes[self.variables.index(v)].clip(MISSING)
+        return Column([*map(Meaning, range(self.network.sizes[v]))], picks)
 
     def findings(self, pattern: Pattern, rows: Rows) -> Iterable[Findings]:
         """Each row's evidence, in a pattern that fits it."""
         places = {v: i for i, v in enumerate(self.variables)}
         observed = [places[v] for v in pattern.observed]
-        soft = [places[v] for v in pattern.soft_evidence]
-        intervened = [places[v] for v in pattern.intervened]
         for row, codes in zip(rows.tolist(), self.codes[:, rows].T, strict=True):
             cells = codes.tolist()
-            for i in intervened:
-                cells[i] = self._detail(i, row)
-            likelihoods = [self._likelihood(i, row, cells[i]) for i in soft]
-            yield pattern, [cells[i] for i in observed], likelihoods
+            for v in pattern.intervened:
+                cells[places[v]] = self._detail(v, row)
+            soft = [self._likelihood(v, row, cells[places[v]]) for v in pattern.soft_evidence]
+            yield pattern, [cells[i] for i in observed], soft
 
     def given(self, row: int) -> Findings:
         """A row's evidence as its cells state it."""
         rows = np.array([row])
         return next(iter(self.findings(self.pattern(rows), rows)))
 
-    def _detail(self, i: int, row: int) -> Any:
-        values, picks = self._details[i]
-        return values[picks[row]]
+    def _detail(self, v: int, row: int) -> Any:
+        meanings, picks = self._meanings[v]
+        return meanings[picks[row]].detail
 
-    def _likelihood(self, i: int, row: int, code: int) -> Floats:
+    def _likelihood(self, v: int, row: int, code: int) -> Floats:
         if code == UNCERTAIN:
-            weights: Floats = self._detail(i, row)
-        elif code == MISSING:
-            weights = np.ones(self.network.sizes[self.variables[i]])
-        else:
-            weights = np.zeros(self.network.sizes[self.variables[i]])
-            weights[code] = 1.0
+            return np.array(self._detail(v, row), float)
+        if code == MISSING:
+            return np.ones(self.network.sizes[v])
+        weights = np.zeros(self.network.sizes[v])
+        weights[code] = 1.0
         return weights
 
 
@@ -226,16 +208,22 @@ def _place_of(place: Callable[[int], str], rows: Rows, row: int) -> str:
     return place(int(rows[row]))
 
 
-def _by_detail(detail: object) -> Meaning:
-    if isinstance(detail, np.ndarray):
-        return Meaning(UNCERTAIN, tuple(detail))
-    return Meaning(FORCED, detail) if isinstance(detail, int) else Meaning(MISSING)
+def _once_each(meanings: list[Meaning], picks: NDArray[Any]) -> Column:
+    """A column in which equal meanings have one pick, and missing or bad cells have none."""
+    numbers: dict[Meaning, int] = {}
+    found = [
+        -1 if meaning.code in (MISSING, BAD) else numbers.setdefault(meaning, len(numbers))
+        for meaning in meanings
+    ]
+    return Column([*numbers], np.array([*found, -1])[picks])
 
 
-def constants(network: IndexedNetwork, evidence: Any) -> dict[int, Meaning]:
+def read_findings(reader: EvidenceReader, evidence: Any) -> dict[int, Meaning]:
     """The findings of a single query's evidence, as cells."""
-    pattern, states, likelihoods = EvidenceReader(network).read(evidence)
-    found = dict(zip(pattern.soft_evidence, map(_by_detail, likelihoods), strict=True))
+    pattern, states, likelihoods = reader.read(evidence)
+    found = {}
+    for v, weights in zip(pattern.soft_evidence, likelihoods, strict=True):
+        found[v] = Meaning(UNCERTAIN, tuple(weights.tolist()))
     for v, state in zip(pattern.observed, states, strict=True):
         found[v] = Meaning(FORCED, state) if v in pattern.intervened else Meaning(state)
     return found
@@ -270,18 +258,15 @@ def _size(value: Any, states: States) -> float:
     return float(value) if plain else math.nan
 
 
-def _meaning(reader: EvidenceReader, name: str, value: object) -> tuple[int, Any]:
-    """A value's code, and its likelihood, forced state or error if it has one."""
+def _meaning(value: object, reader: EvidenceReader, name: str, states: States) -> Meaning:
     if isinstance(value, Meaning):
-        return value.code, np.array(value.detail) if value.code == UNCERTAIN else value.detail
+        return value
     if isinstance(value, str) and not value.strip():
-        return MISSING, None
+        return Meaning(MISSING)
+    if type(value) is str and value in states.exact:
+        return Meaning(states.exact[value])
     try:
-        pattern, states, likelihoods = reader.read({name: value})
+        found = read_findings(reader, {name: value})
     except EvidenceError as error:
-        return BAD, error.with_traceback(None)
-    if pattern.intervened:
-        return FORCED, states[0]
-    if likelihoods:
-        return UNCERTAIN, likelihoods[0]
-    return states[0] if states else MISSING, None
+        return Meaning(BAD, error.with_traceback(None))
+    return found.popitem()[1] if found else Meaning(MISSING)

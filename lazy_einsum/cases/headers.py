@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lazy_einsum._util.errors import EvidenceError, OptionError, listing, quoted
+from lazy_einsum.cases import several
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.names import folded, known_as, tidied
 
@@ -28,11 +29,7 @@ class Headers:
         self._loose: dict[str, list[int]] = {}
         for v, name in enumerate(network.names):
             self._loose.setdefault(folded(name), []).append(v)
-        several = isinstance(ignore, Iterable) and not isinstance(ignore, str)
-        if ignore is None or (several and not known_as(ignore, network.numbers)):
-            self.ignore: list[object] = list(ignore if isinstance(ignore, Iterable) else ())
-        else:
-            self.ignore = [ignore]
+        self.ignore = several(ignore, known_as(ignore, network.numbers) is not None)
         self._ignored = {self._key(label) for label in self.ignore}
 
     def candidates(self, label: object) -> list[int]:
@@ -130,11 +127,8 @@ def find_column(label: object, labels: Sequence[object], option: str) -> int:
 
 def find_columns(given: object, labels: Sequence[object], option: str) -> set[int]:
     """The positions of all the columns that a label, or several, name."""
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    if given is not None and (not several or (isinstance(given, tuple) and given in labels)):
-        given = [given]
     positions: set[int] = set()
-    for label in given if isinstance(given, Iterable) else ():
+    for label in several(given, isinstance(given, tuple) and given in labels):
         same = [at for at, own in enumerate(labels) if own == label]
         positions.update(same or [find_column(label, labels, option)])
     return positions

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -60,13 +60,20 @@ class Weights:
         One that is negative, missing or no number is an `EvidenceError` that names its row.
         """
         if self.position is not None:
-            column = table.raw(self.position)
-            return _checked(column.sizes(_number), table.place, column)
-        if self.numbers is None:
+            values, picks = column = table.raw(self.position)
+            weights = column.sizes(_number)
+        elif self.numbers is None:
             return None
-        if first + table.count > len(self.numbers):
+        elif len(weights := self.numbers[first : first + table.count]) < table.count:
             raise OptionError(f"there are {len(self.numbers):,} weights, and more rows than that")
-        return _checked(self.numbers[first : first + table.count], table.place)
+        for row in np.flatnonzero(~((weights >= 0) & (weights < math.inf)))[:1].tolist():
+            shown = f"{weights[row]:g}"
+            if math.isnan(weights[row]):
+                is_cell = self.position is not None and picks[row] >= 0
+                shown = quoted(values[picks[row]]) if is_cell else "missing"
+            problem = f"the weight is {shown}, and must be a finite number of cases from 0"
+            raise EvidenceError(f"{table.place(row)}: {problem}")
+        return weights
 
     def check_count(self, rows: int) -> None:
         """It is an `OptionError` if numbers were given for another count of rows."""
@@ -128,15 +135,3 @@ def _number(cell: object) -> float:
         return float(cell) if isinstance(cell, numbers.Real | Decimal | np.bool_) else math.nan
     except OverflowError:
         return math.inf
-
-
-def _checked(weights: Floats, place: Callable[[int], str], column: Column | None = None) -> Floats:
-    for row in np.flatnonzero(~((weights >= 0) & (weights < math.inf)))[:1].tolist():
-        shown = f"{weights[row]:g}"
-        if math.isnan(weights[row]):
-            pick = -1 if column is None else column.picks[row]
-            shown = "missing" if column is None or pick < 0 else quoted(column.values[pick])
-        raise EvidenceError(
-            f"{place(row)}: the weight is {shown}, and must be a finite number of cases from 0"
-        )
-    return weights

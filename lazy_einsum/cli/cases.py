@@ -12,7 +12,7 @@ from typing import Any
 from lazy_einsum import formats
 from lazy_einsum._util.errors import FormatError, OptionError, listing, quoted
 from lazy_einsum._util.progress import progress_bar
-from lazy_einsum.cases.cases import MISSING, constants
+from lazy_einsum.cases.cases import MISSING
 from lazy_einsum.cases.source import open_cases
 from lazy_einsum.cases.writers import Texts, open_writer
 from lazy_einsum.cli import arguments
@@ -67,9 +67,8 @@ def batch(args: Args) -> None:
         problem = "this is an influence diagram, which `lazy-einsum solve` takes a case at a time"
         raise FormatError(problem, args.network)
     arguments.check_output(args)
-    inference = Engine(net)._inference
-    findings = constants(inference.network, arguments.evidence(args, net))
-    scorer = Scorer(inference, arguments.targets(args, net), args.errors, constants=findings)
+    evidence, targets = arguments.evidence(args, net), arguments.targets(args, net)
+    scorer = Scorer(Engine(net)._inference, targets, args.errors, evidence)
     columns, bad, blank = scorer.question.columns, 0, 0
     with scorer.opened(arguments.case_file(args), args.ignore) as source:
         labels, shown = source.labels, arguments.bar_shown(args)

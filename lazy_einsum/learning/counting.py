@@ -84,11 +84,9 @@ def _added(items: Iterable[tuple[int, Floats]]) -> Sums:
 def known_states(cases: Cases) -> dict[int, NDArray[np.int32]]:
     """For each column, every row's state, whether observed or set; negative where it has none."""
     states = dict(zip(cases.variables, cases.codes, strict=True))
-    for i, (details, picks) in cases._details.items():
-        forced = np.array([*(d if isinstance(d, int) else -1 for d in details), -1], np.int32)
-        states[cases.variables[i]] = np.where(
-            cases.codes[i] == FORCED, forced[picks], cases.codes[i]
-        )
+    for v, (meanings, picks) in cases._meanings.items():
+        known = [detail if code == FORCED else code for code, detail in meanings]
+        states[v] = np.array([*known, MISSING], np.int32)[picks]
     return states
 
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from lazy_einsum._util.errors import OptionError, listing
 from lazy_einsum._util.progress import Advance, checked_progress, progress_bar
-from lazy_einsum.cases.cases import MISSING, Cases, Meaning, Rows, constants
+from lazy_einsum.cases.cases import MISSING, Cases, Rows, read_findings
 from lazy_einsum.cases.filling import filled
 from lazy_einsum.cases.source import OpenCases, open_cases
 from lazy_einsum.inference.inference import Inference
 from lazy_einsum.inference.questions.marginals import Marginals
 from lazy_einsum.inference.results.batch import BatchResult, first_likeliest
 from lazy_einsum.inference.rows.driver import RowDriver
-from lazy_einsum.model.evidence import Evidence, impossible
+from lazy_einsum.model.evidence import Evidence, EvidenceReader, impossible
 from lazy_einsum.model.indexed import Names
 from lazy_einsum.model.node import Floats
 from lazy_einsum.run.tracing import draw
@@ -39,31 +39,28 @@ class RowAnswers(NamedTuple):
 
 
 class Scorer:
-    """Asks the same question of any number of tables. `constants` are findings for every row."""
+    """Asks the same question of any number of tables. `evidence` holds in every row."""
 
     def __init__(
-        self,
-        inference: Inference,
-        targets: Names | None,
-        errors: str,
-        threads: int | None = None,
-        constants: Mapping[int, Meaning] | None = None,
+        self, inference: Inference, targets: Names | None, errors: str, evidence: Any = None
     ) -> None:
-        self.inference, self.constants = inference, constants or {}
-        self.network = network = self.inference.network
+        self.inference, network = inference, inference.network
+        self.constants = (
+            {} if evidence is None else read_findings(EvidenceReader(network), evidence)
+        )
         if not isinstance(errors, str) or errors not in ERRORS:
             raise OptionError(f"errors={errors!r} is not 'raise' or 'coerce'")
         chosen = None if targets is None else network.select(targets)
         self.question = Marginals(network, chosen, total=True)
         self._named = () if targets is None else self.question.targets
-        self.coerce = errors == "coerce"
-        self.threads = threads or inference.backend.costs.threads()
+        self.coerce, self.threads = errors == "coerce", inference.backend.costs.threads()
 
     @contextmanager
     def opened(self, cases: Any, ignore: object) -> Iterator[OpenCases]:
         """The cases, open for scoring. A variable may not have both a column and a constant."""
-        with open_cases(cases, self.network, ignore=ignore, targets=self._named) as source:
-            if both := [self.network.names[v] for v in source.positions if v in self.constants]:
+        network = self.inference.network
+        with open_cases(cases, network, ignore=ignore, targets=self._named) as source:
+            if both := [network.names[v] for v in source.positions if v in self.constants]:
                 raise OptionError(
                     f"the findings for all rows include {listing(both)}, for which the cases have "
                     "a column too; leave out one or the other, or ignore the column"
@@ -74,15 +71,10 @@ class Scorer:
         """The answers of these rows. `advance` is told of those that are done."""
         if self.constants:
             cases = cases.with_findings(self.constants)
-        errors, length = dict(cases.errors), self.question.columns.length
+        inference, question, errors = self.inference, self.question, dict(cases.errors)
+        length = question.columns.length
         driver = RowDriver(
-            self.inference,
-            self.question,
-            length,
-            cases,
-            self.threads,
-            advance,
-            exhaustive=self.coerce,
+            inference, question, length, cases, self.threads, advance, exhaustive=self.coerce
         )
         advance(len(errors))
         # Only the first bad row is raised, so those after a bad one need not be run.
@@ -92,7 +84,7 @@ class Scorer:
             errors[row] = impossible(cases.network, cases.given(row))
         if errors and not self.coerce:
             if (row := min(errors)) not in cases.errors:
-                raise self.inference.impossible(cases.given(row), cases.place(row))
+                raise inference.impossible(cases.given(row), cases.place(row))
             cases.check()
         reasons = {row: str(errors[row]) for row in sorted(errors)}
         driver.answers[list(reasons)] = driver.totals[list(reasons)] = math.nan
@@ -105,11 +97,11 @@ def query_batch(
     targets: Names | None,
     errors: str,
     progress: bool | None,
-    ignore: Names = (),
-    evidence: Evidence | None = None,
+    ignore: Names,
+    evidence: Evidence | None,
 ) -> BatchResult | DaskFrame:
     """The body of `Engine.query_batch`, which explains the arguments."""
-    scorer = Scorer(inference, targets, errors, constants=constants(inference.network, evidence))
+    scorer = Scorer(inference, targets, errors, evidence)
     progress = checked_progress(progress)
     with scorer.opened(cases, ignore) as source:
         if source.lazy:

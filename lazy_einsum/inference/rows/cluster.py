@@ -6,19 +6,21 @@ import hashlib
 import os
 import pickle
 import threading
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from lazy_einsum._util.caches import Cache
+from lazy_einsum.cases.columns import data_frame
 from lazy_einsum.cases.source import OpenCases
 from lazy_einsum.cases.tables import Partition
 from lazy_einsum.inference.inference import Inference
-from lazy_einsum.inference.results.batch import REASONS, BatchResult, headings, likeliest
+from lazy_einsum.inference.results.batch import REASONS, headings, likeliest
 from lazy_einsum.inference.results.moments import Scale
 from lazy_einsum.inference.results.posterior import Columns
-from lazy_einsum.inference.rows import Scorer
+from lazy_einsum.inference.rows import RowAnswers, Scorer
 from lazy_einsum.model.names import known_as
 
 # No column of probabilities is named so, since it has no equals sign.
@@ -39,41 +41,40 @@ def score_lazily(scorer: Scorer, source: OpenCases, frame: Any, errors: str) -> 
     """A Dask DataFrame of posteriors, which also has lazy kin of a `BatchResult`'s members."""
     import dask
     import dask.dataframe
-    import pandas
 
-    columns, index = scorer.question.columns, frame._meta.index
-    names = headings(columns)
-    meta = pandas.DataFrame(np.empty((0, len(names) + 1)), index, [*names, _TOTALS])
-    meta[REASONS] = pandas.array([], "string")
+    columns = scorer.question.columns
+    no_rows = RowAnswers(np.empty((0, columns.length)), np.empty(0), {})
+    names, meta = headings(columns), _framed(columns, no_rows, frame._meta.index)
     parcel, score = ship(scorer.inference), dask.delayed(_score_partition)
-    question = pickle.dumps((columns.names, errors, 1, scorer.constants))  # Dask has the threads.
+    question = pickle.dumps((columns.names, errors, scorer.constants))
     parts = [score(table, parcel, question) for table in source.tables()]
     divisions = frame.divisions if frame.known_divisions else None
     whole = dask.dataframe.from_delayed(parts, meta, divisions, verify_meta=False)
     scores: DaskFrame = whole[names]
     # Not as columns, which would change the table that programs compute and store.
-    vars(scores).update(
-        errors=whole[REASONS].dropna(),
-        log_probability=whole[_TOTALS],
-        most_likely=partial(
-            whole[names].map_partitions,
-            partial(_likeliest, columns),
-            meta=_likeliest(columns, meta[names]),
-        ),
-    )
+    members = vars(scores)
+    members.update(errors=whole[REASONS].dropna(), log_probability=whole[_TOTALS])
+    members["most_likely"] = partial(_mapped, whole[names], partial(_likeliest, columns))
     for statistic in "mean", "std", "quantile":
-        vars(scores)[statistic] = partial(_statistic, statistic, columns, whole[names])
+        members[statistic] = partial(_statistic, statistic, columns, whole[names])
     return scores
 
 
 def _score_partition(table: Partition, parcel: Parcel, question: bytes) -> Any:
+    targets, errors, constants = pickle.loads(question)
+    scorer = Scorer(inference := parcel.opened(), targets, errors)
+    scorer.constants, scorer.threads = constants, 1  # Dask has the threads.
+    scores = scorer.score(table.read(inference.network), lambda _: None)
+    return _framed(scorer.question.columns, scores, table.index)
+
+
+def _framed(columns: Columns, scores: RowAnswers, index: Any) -> Any:
+    """A partition of the result, with columns for its members too."""
     import pandas
 
-    scorer = Scorer(parcel.opened(), *pickle.loads(question))
-    scores = scorer.score(table.read(scorer.network), lambda _: None)
-    reasons = np.full(table.count, None)
+    reasons = np.full(len(index), None)
     reasons[list(scores.errors)] = list(scores.errors.values())
-    frame = BatchResult(scorer.question.columns, *scores, table.framer).to_frame()
+    frame = pandas.DataFrame(scores.flat, index, headings(columns))
     return frame.assign(**{_TOTALS: scores.totals, REASONS: pandas.array(reasons, "string")})
 
 
@@ -84,23 +85,20 @@ def _statistic(method: str, columns: Columns, scores: Any, *args: Any, **options
         return getattr(scores, method)(*args, **options)
     options.pop("name", None)
     of_rows = getattr(Scale(name, columns.states[name]), method)
-    each = partial(_of_partition, name, lambda rows: of_rows(rows, *args[1:], **options))
-    own = scores[list(scores.columns[columns.spans[name]])]
-    return own.map_partitions(each, meta=each(own._meta))
 
+    def series(own: Any) -> Any:
+        numbers = of_rows(own.to_numpy(float), *args[1:], **options)
+        return data_frame({name: numbers}, own.index)[name]
 
-def _of_partition(name: str, of_rows: Any, scores: Any) -> Any:
-    import pandas
-
-    return pandas.Series(of_rows(scores.to_numpy(float)), scores.index, name=name)
+    return _mapped(scores[list(scores.columns[columns.spans[name]])], series)
 
 
 def _likeliest(columns: Columns, scores: Any) -> Any:
-    import pandas
+    return data_frame(likeliest(columns, scores.to_numpy(float)), scores.index).astype("string")
 
-    return pandas.DataFrame(
-        likeliest(columns, scores.to_numpy(float)), scores.index, dtype="string"
-    )
+
+def _mapped(scores: Any, each: Callable[[Any], Any]) -> Any:
+    return scores.map_partitions(each, meta=each(scores._meta))
 
 
 class Parcel:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
 import numpy as np
@@ -49,6 +50,7 @@ def informed(cases: Cases, rows: Rows | slice = slice(None)) -> NDArray[np.bool_
     return np.asarray(found)
 
 
+@dataclass(eq=False)
 class RowDriver:
     """One pass over some rows, for a question whose answer is `length` numbers.
 
@@ -58,25 +60,22 @@ class RowDriver:
     `exhaustive`.
     """
 
-    def __init__(
-        self,
-        inference: Inference,
-        question: Question,
-        length: int,
-        cases: Cases,
-        threads: int,
-        advance: Advance,
-        *,
-        weights: Floats | None = None,
-        repeats: Rows | None = None,
-        exhaustive: bool = False,
-    ) -> None:
-        self._inference, self._question, self._cases = inference, question, cases
-        self._threads, self._advance, self._weights = threads, advance, weights
-        self._repeats, self._exhaustive, self._end = repeats, exhaustive, cases.count
-        self._distinct = weights is not None  # whether the rows at hand are known to differ
-        self.answers = np.empty((cases.count, length)) if weights is None else np.zeros(length)
-        self.totals, self._done = np.zeros(cases.count), np.zeros(cases.count, bool)
+    inference: Inference
+    question: Question
+    length: int
+    cases: Cases
+    threads: int
+    advance: Advance
+    _: KW_ONLY
+    weights: Floats | None = None
+    repeats: Rows | None = None
+    exhaustive: bool = False
+
+    def __post_init__(self) -> None:
+        count, summed = self.cases.count, self.weights is not None
+        self.answers = np.zeros(self.length) if summed else np.empty((count, self.length))
+        self.totals, self._done, self._end = np.zeros(count), np.zeros(count, bool), count
+        self._distinct = summed  # whether the rows at hand are known to differ
 
     def run(self, rows: Rows, itinerary: Itinerary | None = None) -> None:
         """Passes over the same rows may share an `itinerary`, and so group them only once."""
@@ -84,29 +83,29 @@ class RowDriver:
         self._once_each(rows, self._least_seconds(len(rows)), run)
 
     def _route(self, itinerary: Itinerary, rows: Rows) -> None:
-        if self._inference.trees.must_untie(self._cases.variables):
-            run = partial(self._inference.run, self._question)
+        if self.inference.trees.must_untie(self.cases.variables):
+            run = partial(self.inference.run, self.question)
             for row in rows[:, None]:
-                self._add((row, self._run_each(run, [self._cases.given(int(row[0]))], row)))
+                self._add((row, self._run_each(run, [self.cases.given(int(row[0]))], row)))
             return
         for route, share in self._first_routes(rows, itinerary):
             self._follow(route, share)
         # Those with a likelihood or an intervention, and those too improbable for plain numbers.
         left = rows[~self._done[rows] & (rows < self._end)]
-        for route, share in self._inference.policy.routes(self._question, self._cases, left, False):
+        for route, share in self.inference.policy.routes(self.question, self.cases, left, False):
             self._follow(route, share)
 
     def _first_routes(self, rows: Rows, itinerary: Itinerary) -> Iterator[tuple[Route, Rows]]:
         """The routes of the rows that hold only states."""
-        policy, executor = self._inference.policy, self._inference.backend.name
+        policy, executor = self.inference.policy, self.inference.backend.name
         stops: list[tuple[Route | tuple[Pattern, bool], Rows]] = []
         for way, share in itinerary.get(executor, ()):
             if not isinstance(way, Route):
-                way = policy.route(self._question, way[0], len(share), way[1])
+                way = policy.route(self.question, way[0], len(share), way[1])
             yield way, share
         if executor not in itinerary:
-            certain = rows[self._cases.codes.min(axis=0, initial=0)[rows] > UNCERTAIN]
-            for route, share in policy.routes(self._question, self._cases, certain, True):
+            certain = rows[self.cases.codes.min(axis=0, initial=0)[rows] > UNCERTAIN]
+            for route, share in policy.routes(self.question, self.cases, certain, True):
                 general = isinstance(route.query, GeneralQuery)
                 stops.append((route if general else (route.pattern, route.batched), share))
                 yield route, share
@@ -117,19 +116,19 @@ class RowDriver:
 
     def _least_seconds(self, rows: int) -> float:
         """What a row takes to read its tables. Repeats found by this are not planned for either."""
-        network = self._inference.network
+        network = self.inference.network
         if self._distinct or rows < len(network):  # It would cost more than it could save.
             return 0.0
-        used = network.ancestors([*self._cases.variables, *self._question.targets])
-        return self._inference.backend.costs.arithmetic(sum(map(network.entries, used)))
+        used = network.ancestors([*self.cases.variables, *self.question.targets])
+        return self.inference.backend.costs.arithmetic(sum(map(network.entries, used)))
 
     def _once_each(self, rows: Rows, seconds: float, run: Callable[[Rows], None]) -> None:
         """Run equal rows once, if `seconds` for each is enough to pay for finding them."""
-        costs, columns = self._inference.backend.costs, len(self._cases.variables)
+        costs, columns = self.inference.backend.costs, len(self.cases.variables)
         if self._distinct or not costs.worth_finding_repeats(seconds, len(rows), columns):
             run(rows)
             return
-        first, which = self._cases.take(rows).repeats()
+        first, which = self.cases.take(rows).repeats()
         self._distinct = True
         run(rows[first])
         self._distinct = False
@@ -137,7 +136,7 @@ class RowDriver:
         copied = (sources != rows) & self._done[sources]
         rows, sources = rows[copied], sources[copied]
         self.totals[rows], self._done[rows] = self.totals[sources], True
-        size = max(1, _CHUNK_BYTES // (ENTRY * max(self.answers.shape[-1], 1)))
+        size = max(1, _CHUNK_BYTES // (ENTRY * max(self.length, 1)))
         for start in range(0, len(rows), size):
             self.answers[rows[start : start + size]] = self.answers[sources[start : start + size]]
         self._add((rows, None))
@@ -146,55 +145,49 @@ class RowDriver:
         threads, size = self._threads_and_chunk(route, len(rows))
         chunks = [rows[start : start + size] for start in range(0, len(rows), size)]
         # With no core left over, a row must not share its slices among threads.
-        in_parallel(partial(self._run, route, threads == self._threads), chunks, threads, self._add)
+        in_parallel(partial(self._run, route, threads == self.threads), chunks, threads, self._add)
 
     def _run(self, route: Route, every_core: bool, rows: Rows) -> tuple[Rows, Floats | None]:
         with underflowing(), single_threaded() if every_core else nullcontext():
-            if isinstance(query := route.query, GeneralQuery):
-                return rows, self._run_pruned(query, rows)
-            if route.batched:
-                return rows, self._run_batched(query, rows)
-            run = partial(query.shortest_run, self._inference.tables)
-            return rows, self._run_each(run, self._cases.findings(route.pattern, rows), rows)
+            query = route.query
+            if isinstance(query, GeneralQuery) or route.batched:
+                return rows, self._run_together(query, rows)
+            run = partial(query.shortest_run, self.inference.tables)
+            return rows, self._run_each(run, self.cases.findings(route.pattern, rows), rows)
 
-    def _run_pruned(self, query: GeneralQuery, rows: Rows) -> Floats | None:
-        request, tables, cases = self._question.request, self._inference.tables, self._cases
-        assert request is not None
-        weights = None if self._weights is None else self._weights[rows]
+    def _run_together(self, query: GeneralQuery | CompiledQuery, rows: Rows) -> Floats | None:
+        """All in one call, which leaves undone the rows that need a closer look."""
+        request, tables, cases = self.question.request, self.inference.tables, self.cases
         codes = cases.codes.take(rows, axis=1)
-        flat, totals, _ = query.run_rows(request, tables, cases.variables, codes, weights)
-        self._keep(rows, flat, totals, np.isfinite(totals))
-        return None if weights is None else flat
-
-    def _keep(self, rows: Rows, flat: Floats, totals: Floats, done: NDArray[np.bool_]) -> None:
+        weights = None if self.weights is None else self.weights[rows]
+        if isinstance(query, GeneralQuery):
+            assert request is not None
+            flat, totals, _ = query.run_rows(request, tables, cases.variables, codes, weights)
+            done = np.isfinite(totals)
+        else:
+            counted = None if weights is None else self._counted.take(rows, axis=1) * weights
+            flat, totals, done = query.run_batch(tables, codes, counted)
         if done.any():
-            scale = self._inference.normalised(NO_FINDINGS, 0)
+            scale = self.inference.normalised(NO_FINDINGS, 0)
             self.totals[rows], self._done[rows] = np.where(done, totals + scale, 0), done
-        if self._weights is None:
+        if weights is None:
             self.answers[rows] = flat
-
-    def _run_batched(self, query: CompiledQuery, rows: Rows) -> Floats | None:
-        codes = self._cases.codes.take(rows, axis=1)
-        weights = self._weights
-        weights = None if weights is None else self._counted.take(rows, axis=1) * weights[rows]
-        flat, totals, done = query.run_batch(self._inference.tables, codes, weights)
-        self._keep(rows, flat, totals, done)
         return None if weights is None else flat
 
     @cached
     def _counted(self) -> NDArray[np.bool_]:
         """For each target and each row, whether a sum over the rows counts it."""
-        targets = list(self._question.targets)
-        if self._question.informed:
-            return informed(self._cases)[targets]
-        return np.broadcast_to(True, (len(targets), self._cases.count))
+        targets = list(self.question.targets)
+        if self.question.informed:
+            return informed(self.cases)[targets]
+        return np.broadcast_to(True, (len(targets), self.cases.count))
 
     def _run_each(
         self, run: Callable[[Findings], Outcome], each: Iterable[Findings], rows: Rows
     ) -> Floats | None:
-        inference, weights = self._inference, self._weights
-        summed = None if weights is None else np.zeros(len(self.answers))
-        spans = self._question.spans.values() if self._question.targets else ()
+        inference, weights = self.inference, self.weights
+        summed = None if weights is None else np.zeros(self.length)
+        spans = self.question.spans.values() if self.question.targets else ()
         sizes = np.array([span.stop - span.start for span in spans], np.intp)
         for row, findings in zip(rows.tolist(), each, strict=True):
             if row > self._end:
@@ -202,7 +195,7 @@ class RowDriver:
             flat, total = run(findings)
             self.totals[row], self._done[row] = inference.normalised(findings, total), True
             if total == -math.inf:
-                self._end = self._end if self._exhaustive else min(self._end, row)
+                self._end = self._end if self.exhaustive else min(self._end, row)
             elif weights is None:
                 self.answers[row] = flat
             else:
@@ -214,12 +207,12 @@ class RowDriver:
         done = rows[self._done[rows]]
         if summed is not None:
             self.answers += summed
-        self._advance(len(done) if self._repeats is None else int(self._repeats[done].sum()))
+        self.advance(len(done) if self.repeats is None else int(self.repeats[done].sum()))
 
     def _threads_and_chunk(self, route: Route, count: int) -> tuple[int, int]:
         """As many threads as pay and fit in the memory limit, and the rows in a chunk."""
-        costs, limit = self._inference.backend.costs, self._inference.backend.limit
-        threads = min(self._threads, count, int(count * route.seconds / costs.thread))
+        costs, limit = self.inference.backend.costs, self.inference.backend.limit
+        threads = min(self.threads, count, int(count * route.seconds / costs.thread))
         parallel = route.batched or any(map(costs.frees_the_interpreter, route.query.programs))
         if not parallel or route.seconds > costs.long_row:
             threads = 1
@@ -228,11 +221,9 @@ class RowDriver:
             threads = min(threads, limit // each)
         threads = max(threads, 1)
         size = min(int(costs.chunk / route.seconds), math.ceil(count / threads))
-        lanes = route.batched and not isinstance(route.query, GeneralQuery)
-        outputs = self.answers.shape[-1] if self._weights is None else len(self._question.targets)
-        most = min(_CHUNK_BYTES, limit // 16) // (
-            ENTRY * (len(self._cases.variables) + outputs + 2)
-        )
-        if lanes:
+        outputs = self.length if self.weights is None else len(self.question.targets)
+        row_bytes = ENTRY * (len(self.cases.variables) + outputs + 2)
+        most = min(_CHUNK_BYTES, limit // 16) // row_bytes
+        if route.batched and not isinstance(route.query, GeneralQuery):  # whole sets of lanes
             size, most = size + -size % CASES, most - most % CASES or most
         return threads, max(1, min(size, most))
