@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,7 @@ from lazy_einsum.inference.engine import Engine
 from lazy_einsum.learning import fit
 from lazy_einsum.learning.priors import checked_prior
 from lazy_einsum.learning.structure.bins import ColumnBins
-from lazy_einsum.learning.structure.columns import (
-    read_variables,
-)
+from lazy_einsum.learning.structure.columns import read_variables
 from lazy_einsum.learning.structure.search import augmented_tree
 from lazy_einsum.learning.structure.study import Study, sample_of
 from lazy_einsum.model.lowering import lower
@@ -56,14 +55,12 @@ class BayesianNetworkClassifier(ClassifierMixin, BaseEstimator):  # type: ignore
     """A scikit-learn classifier that takes text, categories, measurements and gaps.
 
     With no `net` it learns a tree-augmented naive Bayes, whose states come from the columns as in
-    `learn`, with these `bins`. A number that was not met in training then counts as the nearest
-    that was, and any other such value as missing. With a `net` it learns that network's tables, as
-    `fit` does. `prior` is as for `fit`.
+    `learn`, with these `bins`. With a `net` it learns that network's tables, as `fit` does.
+    `prior` is as for `fit`.
 
     `target` names the class variable. By default it is the name of `y`, or else `"class"`, or with
     a `net` the one variable that has no column. The columns of an array are called `x0`, `x1` and
-    so on, or are the other variables of `net` in order. Classes 0, 1 and so on that name no states
-    of the target are its states in sorted order, as scikit-learn's ensembles hand them over.
+    so on, or are the other variables of `net` in order.
 
     Once it is fitted, `net_` is the network and `target_` the name of the class variable.
 
@@ -98,29 +95,25 @@ class BayesianNetworkClassifier(ClassifierMixin, BaseEstimator):  # type: ignore
         checked_prior(self.prior)
         table = self._table(X, reset=True)
         classes, picks = _classes(y, table.count)
-        given = None if sample_weight is None else np.asarray(sample_weight)
-        if given is not None and not given.ndim:
-            given = np.full(table.count, given)
-        counts = Weights(given, ()).of_whole(table)
-        weights = False if counts is None else counts  # No column is taken for them.
-        if not table.count or (counts is not None and not counts.any()):
-            raise EvidenceError("there are no cases to learn from: no row has a weight above zero")
+        weights = _weights(sample_weight, table)
         names, target = self._names(table, getattr(y, "name", None))
-        self._unseen: dict[int, Callable[[States, object], str | None]] = {}
+        # For each column of named states, whether a value that is none counts as the nearest.
+        self._nearest: dict[int, bool] = {}
         if self.net is None:
             states = [str(label) for label in classes]
             label = Node(target, states, np.full(len(states), 1 / len(states)))
             net = self._augmented(table, names, weights, label, Column(states, picks))
             self._states = list(range(len(classes)))
+            self._used = {name: at for at, name in enumerate(names) if name in net}
         else:
             node = self.net[target]
             self._states = _class_states(node, classes)
-            _refuse_misnamed(self.net, table, [*names, target])
+            self._used = _used(self.net, table, names, target)
             labels = Column([node.states[state] for state in self._states], picks)
-            cases = _Relabelled(table, [*names, target], labels)
+            columns = {name: partial(table.column, at) for at, name in enumerate(names)}
+            cases = _Remade(table, {**columns, target: lambda _: labels})
             net = fit(self.net, cases, prior=self.prior, weights=weights, progress=False).net
         self.classes_, self.net_, self.target_ = classes, net, target
-        self._columns = names
         return self
 
     def predict_proba(self, X: Any) -> Floats:
@@ -129,17 +122,13 @@ class BayesianNetworkClassifier(ClassifierMixin, BaseEstimator):  # type: ignore
         A row that the network rules out, as it may with `prior=0`, gets those of an empty row.
         """
         check_is_fitted(self)
-        cases = _Relabelled(self._table(X, reset=False), self._columns, unseen=self._unseen)
-        engine = Engine(self.net_)
-        headers = Headers(lower(self.net_)[0])
-        found = np.zeros((cases.count, len(self._states)))
-        if any(map(headers.candidates, self._columns)):
-            unused = [name for name in self._columns if not headers.candidates(name)]
-            result = engine.query_batch(
-                cases, self.target_, errors="coerce", progress=False, ignore=unused
-            )
+        table, engine = self._table(X, reset=False), Engine(self.net_)
+        found = np.zeros((table.count, len(self._states)))
+        if columns := {name: partial(self._column, table, at) for name, at in self._used.items()}:
+            cases = _Remade(table, columns)
+            result = engine.query_batch(cases, self.target_, errors="coerce", progress=False)
             if result.errors:  # A bad cell is an error, where a row that is ruled out is not.
-                with open_cases(cases, headers.network, ignore=unused) as source:
+                with open_cases(cases, engine._network) as source:
                     source.whole().check()
             found = result[self.target_][:, self._states]
         found[~(found.sum(axis=1) > 0)] = engine.query(self.target_).to_numpy()[self._states]
@@ -150,8 +139,7 @@ class BayesianNetworkClassifier(ClassifierMixin, BaseEstimator):  # type: ignore
     def predict(self, X: Any) -> NDArray[Any]:
         """The most probable class of each row."""
         picks = self.predict_proba(X).argmax(axis=1)
-        likeliest: NDArray[Any] = self.classes_[picks]
-        return likeliest
+        return np.asarray(self.classes_[picks])
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "net_")
@@ -175,6 +163,14 @@ class BayesianNetworkClassifier(ClassifierMixin, BaseEstimator):  # type: ignore
         validate_data(self, X, reset=reset, skip_check_array=True)
         return table
 
+    def _column(self, table: Table, position: int, states: States) -> Column:
+        """A feature's cells, in which a value that training did not meet is no error."""
+        values, picks = table.column(position, states)
+        if (near := self._nearest.get(position)) is not None:
+            instead = partial(_nearest, states) if near else lambda _: None
+            values = [value if states.find(value) >= 0 else instead(value) for value in values]
+        return Column(values, picks)
+
     def _names(self, table: Table, own: object) -> tuple[list[str], str]:
         """The names of the features and of the class. `own` is that of `y`."""
         names = variable_names(table.labels, range(len(table.labels)))
@@ -188,7 +184,7 @@ class BayesianNetworkClassifier(ClassifierMixin, BaseEstimator):  # type: ignore
         else:
             headers, named = Headers(lower(self.net)[0]), hasattr(self, "feature_names_in_")
             named |= any(map(headers.candidates, names))
-            columned = {headers.network.names[v] for n in names for v in headers.candidates(n)}
+            columned = {headers.network.names[v] for v in headers.named(names)}
             if target is None:
                 absent = [name for name in self.net if name not in columned]
                 if own not in self.net and len(absent) != 1:
@@ -219,7 +215,7 @@ class BayesianNetworkClassifier(ClassifierMixin, BaseEstimator):  # type: ignore
         for at, name in enumerate(names):
             if name in found and found[name].edges is None:
                 whole = all(map(_WHOLE.fullmatch, found[name].states))
-                self._unseen[at] = _nearest if whole and table.declared(at) is None else _missing
+                self._nearest[at] = whole and table.declared(at) is None
         columns = dict(enumerate([*map(rows.meanings, rows.variables), classes]))
         cases = Cases(lower(BayesianNetwork([*nodes, label]))[0], rows.count, columns)
         cases.weigh(rows.weights)
@@ -227,32 +223,28 @@ class BayesianNetworkClassifier(ClassifierMixin, BaseEstimator):  # type: ignore
         return study.fit(np.random.default_rng(0)).net
 
 
-class _Relabelled(Table):
-    """A table under other labels, perhaps with `last` as one more column.
+class _Remade(Table):
+    """A table's rows with other columns, each of which is a function of the states to be read."""
 
-    `unseen` has, for some columns, what to make of a value that is none of the states.
-    """
-
-    def __init__(
-        self,
-        table: Table,
-        labels: Sequence[str],
-        last: Column | None = None,
-        unseen: Mapping[int, Callable[[States, object], str | None]] | None = None,
-    ) -> None:
-        self._table, self._last, self._unseen = table, last, unseen or {}
-        self.labels, self.count = labels, table.count
+    def __init__(self, table: Table, columns: Mapping[str, Callable[[States], Column]]) -> None:
+        self._table, self._columns = table, columns
+        self.labels, self.count = list(columns), table.count
 
     def column(self, position: int, states: States) -> Column:
-        if self._last is not None and position == len(self.labels) - 1:
-            return self._last
-        values, picks = self._table.column(position, states)
-        if instead := self._unseen.get(position):
-            values = [v if states.find(v) >= 0 else instead(states, v) for v in values]
-        return Column(values, picks)
+        return self._columns[self.labels[position]](states)
 
     def place(self, row: int) -> str:
         return self._table.place(row)
+
+
+def _weights(given: Any, table: Table) -> Any:
+    """`sample_weight` as learning takes it. Without it, no column is taken for weights."""
+    if given is not None and not (given := np.asarray(given)).ndim:
+        given = np.full(table.count, given)
+    counts = Weights(given, ()).of_whole(table)
+    if not table.count or (counts is not None and not counts.any()):
+        raise EvidenceError("there are no cases to learn from: no row has a weight above zero")
+    return False if counts is None else counts
 
 
 def _nearest(states: States, value: object) -> str | None:
@@ -263,26 +255,23 @@ def _nearest(states: States, value: object) -> str | None:
     return min(states, key=lambda state: abs(int(state) - size))
 
 
-def _missing(states: States, value: object) -> None:
-    return None
-
-
-def _refuse_misnamed(net: BayesianNetwork, table: Table, names: Sequence[str]) -> None:
-    """A feature that names no variable may be one that has no column, if it has its states."""
+def _used(net: BayesianNetwork, table: Table, names: Sequence[str], target: str) -> dict[str, int]:
+    """The features that name a variable. Another is refused if it holds an absent one's states."""
     headers = Headers(network := lower(net)[0])
-    named = {v for name in names for v in headers.candidates(name)}
-    strays = [at for at, name in enumerate(names) if not headers.candidates(name)]
-    for at in strays:
-        absent = (v for v in range(len(net)) if v not in named)
-        cells = ({v: table.column(at, network.states[v])} for v in absent)
-        read = (Cases(network, table.count, column) for column in cells)
-        if fitting := [
-            network.names[c.variables[0]] for c in read if c.codes.max() >= 0 and not c.errors
-        ]:
+    used = {name: at for at, name in enumerate(names) if headers.candidates(name)}
+    absent = sorted({*range(len(net))} - headers.named([*used, target]).keys())
+
+    def holds(at: int, v: int) -> bool:
+        cases = Cases(network, table.count, {v: table.column(at, network.states[v])})
+        return bool(cases.codes.max() >= 0) and not cases.errors
+
+    for at, name in enumerate(names):
+        if name not in used and (fitting := [network.names[v] for v in absent if holds(at, v)]):
             raise EvidenceError(
-                f"the column {quoted(names[at])} names no variable, but holds states of "
+                f"the column {quoted(name)} names no variable, but holds states of "
                 f"{listing(fitting, 4)}; rename it, or drop it from X"
             )
+    return used
 
 
 def _class_states(node: Node, classes: NDArray[Any]) -> list[int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -45,9 +45,7 @@ class Scorer:
         self, inference: Inference, targets: Names | None, errors: str, evidence: Any = None
     ) -> None:
         self.inference, network = inference, inference.network
-        self.constants = (
-            {} if evidence is None else read_findings(EvidenceReader(network), evidence)
-        )
+        self.constants = read_findings(EvidenceReader(network), evidence)
         if not isinstance(errors, str) or errors not in ERRORS:
             raise OptionError(f"errors={errors!r} is not 'raise' or 'coerce'")
         chosen = None if targets is None else network.select(targets)
