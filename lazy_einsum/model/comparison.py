@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import graphlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from lazy_einsum._util.errors import ModelError, shortened
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.model.graph import Arc, Graph
+from lazy_einsum.model.graph import Arc, Graph, ranks_of
 from lazy_einsum.model.noisy_max import NoisyMax
 from lazy_einsum.model.variable import Variable, too_large
 
@@ -83,8 +82,7 @@ def _equivalence_class(model: Graph[Any]) -> set[Arc]:
     Bayesian network structures" (1995).
     """
     parents = {name: set(node.parents) for name, node in model.items()}
-    order = graphlib.TopologicalSorter(parents).static_order()
-    ranks = {name: rank for rank, name in enumerate(order)}
+    ranks = ranks_of(parents)
     compelled: dict[str, set[str]] = {}
     for child in ranks:
         own = compelled[child] = parents[child]
@@ -103,12 +101,11 @@ def _change(old: Graph[Any], new: Graph[Any], name: str) -> float:
     if not has_tables or _family(old, name) != _family(new, name):
         return 0.0
     own = {"states": was.states} if isinstance(was, Variable) else {}
-    now = now.replace(parents=was.parents, **own)._below(old[parent] for parent in was.parents)
+    now = now.replace(parents=was.parents, **own)._below([old[name] for name in was.parents])
     if now == was:
         return 0.0
     if isinstance(was, NoisyMax) and isinstance(now, NoisyMax) and too_large(was._shape()):
-        before, after = (np.vstack([gate.leak, *gate.effects]) for gate in (was, now))
-        return float(np.abs(after - before).max())
+        return float(np.abs(now._rows() - was._rows()).max())
     return float(np.abs(now.table - was.table).max())
 
 

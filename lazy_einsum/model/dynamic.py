@@ -1,15 +1,18 @@
-"""The dynamic Bayesian network: one step in time, and how it depends on earlier steps."""
+"""The dynamic Bayesian network: one step in time, and how it depends on earlier steps.
+
+A variable that changes has one definition or more, each holding from its first step until the next
+takes over. It does not exist before the first of them.
+"""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from lazy_einsum._util.errors import ModelError, OptionError, whole_number
-from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.model.graph import by_name, check_arcs
+from lazy_einsum.model.graph import BaseModel, check_arcs, children_of, each_node, reached
 from lazy_einsum.model.network import BayesianNetwork, all_checked
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.variable import Vertex
@@ -32,16 +35,13 @@ class Definition(NamedTuple):
     start: int | None
 
 
-class DynamicNetwork(Viewable):
+class DynamicNetwork(BaseModel):
     """A process that repeats in time. `nodes` define one step, and cannot be changed.
 
     A parent `"rain[t-1]"` is `rain` one step earlier. A variable may be defined several times, with
-    the same states: each step uses the definition that reaches furthest back without passing
-    step 0. `static` names the variables that do not change with time. One of them that has a
-    changing parent is a child of the last step.
-
-    A variable with no definition for step 0, or with two that reach equally far back, is a
-    `ModelError`. `name`, `normalize` and the other errors are as for `BayesianNetwork`.
+    the same states, and `static` names those that do not change with time. One with no definition
+    for step 0, or with two that reach equally far back, is a `ModelError`. `name`, `normalize` and
+    the other errors are as for `BayesianNetwork`.
 
     >>> import lazy_einsum as le
     >>> first = le.Node("rain", ["yes", "no"], [0.5, 0.5])
@@ -50,7 +50,7 @@ class DynamicNetwork(Viewable):
     ['rain[0]', 'rain[1]', 'rain[2]']
     """
 
-    __slots__ = ("_changing", "_definitions", "_name", "_terminal")
+    __slots__ = ("_changing", "_definitions", "_terminal")
 
     def __init__(
         self,
@@ -60,9 +60,16 @@ class DynamicNetwork(Viewable):
         name: str = "",
         normalize: bool = False,
     ) -> None:
-        given = _nodes(nodes)
+        given: list[Node] = list(each_node(nodes, "a dynamic network", Node))
+        if not given:
+            raise ModelError("a dynamic network needs at least one node")
         names = dict.fromkeys(node.name for node in given)
-        changing = names.keys() - _static(static, names)
+        several = isinstance(static, Iterable) and not isinstance(static, str)
+        changing = set(names)
+        for each in static if several else [static]:
+            if not isinstance(each, str) or each not in names:
+                raise ModelError(f"static names {each!r}, which is no variable of the network")
+            changing.discard(str(each))
         definitions = [
             Definition(node, _reach(node, changing) if node.name in changing else None)
             for node in given
@@ -72,11 +79,6 @@ class DynamicNetwork(Viewable):
             problem = f"{late!r} has no definition for step 0"
             raise ModelError(f"{problem}; add one with no parent from an earlier step", late)
         self._define(definitions, name, normalize)
-
-    @property
-    def name(self) -> str:
-        """What the model is called, or `""`."""
-        return self._name
 
     @property
     def nodes(self) -> tuple[Node, ...]:
@@ -98,17 +100,6 @@ class DynamicNetwork(Viewable):
 
     # These import late, since `formats` is built on this module.
 
-    def save(self, path: str | os.PathLike[str], *, format: str | None = None) -> None:
-        """Write a GeNIe file, `.xdsl`, or a Hugin one, `.net`, that loads back as an equal network.
-
-        GeNIe has the same arcs within every step, so it is a `FormatError` if those of different
-        definitions form a cycle. Hugin's format holds no static variable, and no arc of more than
-        one step. Any other is a `FormatError`. The rest is as for `BayesianNetwork.save`.
-        """
-        from lazy_einsum.formats import storing
-
-        storing.save(self, path, format)
-
     @staticmethod
     def load(
         path: str | os.PathLike[str],
@@ -117,11 +108,7 @@ class DynamicNetwork(Viewable):
         normalize: bool = False,
         encoding: str | None = None,
     ) -> DynamicNetwork:
-        """Read a GeNIe, Hugin or Netica file. The options are those of `load`.
-
-        Whatever is wrong with the file is a `FormatError` that says where. So is a file in which
-        nothing changes with time.
-        """
+        """Read a GeNIe, Hugin or Netica file that is dynamic. The rest is as for `le.load`."""
         from lazy_einsum import formats
 
         return formats.load_dynamic(path, format=format, normalize=normalize, encoding=encoding)
@@ -136,16 +123,10 @@ class DynamicNetwork(Viewable):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, DynamicNetwork):
             return NotImplemented
-        mine, theirs = (
-            {(node.name, start): node for node, start in model._definitions}
-            for model in (self, other)
-        )
-        return mine == theirs
+        return set(self._definitions) == set(other._definitions)
 
-    def __repr__(self) -> str:
-        title = f" {self._name!r}" if self._name else ""
-        variables = len({node.name for node in self.nodes})
-        return f"<DynamicNetwork{title}: {variables} variables, order {self._order()}>"
+    def _summary(self) -> str:
+        return f"{len({node.name for node in self.nodes})} variables, order {self._order()}"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DynamicNetwork._of, (self._definitions, self._name)
@@ -234,30 +215,11 @@ class DynamicNetwork(Viewable):
         return parents
 
 
-def _nodes(given: Iterable[Node]) -> list[Node]:
-    if not isinstance(given, Iterable):
-        raise ModelError(f"a dynamic network is made from a collection of nodes, not {given!r}")
-    nodes = list(given.values() if isinstance(given, Mapping) else given)
-    if not nodes:
-        raise ModelError("a dynamic network needs at least one node")
-    for node in nodes:
-        by_name([node], "a dynamic network", Node)
-    return nodes
-
-
-def _static(given: Iterable[str], names: Collection[str]) -> list[str]:
-    static = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    for name in static:
-        if not isinstance(name, str) or name not in names:
-            raise ModelError(f"static names {name!r}, which is no variable of the network")
-    return list(map(str, static))
-
-
 def _reach(node: Node, changing: Collection[str]) -> int:
     return max((lagged(parent, changing)[1] for parent in node.parents), default=0)
 
 
-def _check_distinct(definitions: Sequence[Definition]) -> None:
+def _check_distinct(definitions: Iterable[tuple[Vertex, int | None]]) -> None:
     seen = set()
     for node, start in definitions:
         if (node.name, start) in seen:
@@ -285,11 +247,8 @@ def _described_alike(definitions: Sequence[Definition]) -> Iterable[Definition]:
 
 def _terminal(definitions: Sequence[Definition], changing: frozenset[str]) -> frozenset[str]:
     """The static variables that descend from the last step. No step may depend on one."""
-    static = [node for node, start in definitions if start is None]
-    late = set(changing)
-    while more := {n.name for n in static if not late.isdisjoint(n.parents)} - late:
-        late |= more
-    terminal = frozenset(late - changing)
+    children = children_of({n.name: n.parents for n, start in definitions if start is None})
+    terminal = frozenset(reached(children.__getitem__, changing)) - changing
     for node, start in definitions:
         if start is not None and (found := terminal.intersection(node.parents)):
             problem = f"the static {min(found)!r} depends on the last step, so it cannot be"
@@ -312,21 +271,17 @@ def check_steps(steps: object) -> int:
     return whole_number("steps", steps, 1)
 
 
-def unroll(definitions: Iterable[tuple[V, int | None]], steps: int) -> list[V]:
+def unroll(definitions: Sequence[tuple[V, int | None]], steps: int) -> list[V]:
     """The nodes of `steps` steps, from pairs of a node and the first step that it defines.
 
     They share their definitions' tables. The `node` of an error is a definition's name.
     """
     steps = check_steps(steps)
-    timeless: list[V] = []
+    _check_distinct(definitions)
     changing: dict[str, dict[int, V]] = {}
     for node, start in definitions:
-        if start is None:
-            timeless.append(node)
-        elif start in changing.setdefault(node.name, {}):
-            raise ModelError(f"{node.name!r} has two definitions for step {start}", node.name)
-        else:
-            changing[node.name][start] = node
+        if start is not None:
+            changing.setdefault(node.name, {})[start] = node
     if steps * len(changing) > MOST_NODES:
         limit = f"the limit of {MOST_NODES:,} nodes"
         raise OptionError(f"{steps:,} steps would take the network over {limit}")
@@ -341,7 +296,7 @@ def unroll(definitions: Iterable[tuple[V, int | None]], steps: int) -> list[V]:
 
     before: list[V] = []
     after: list[V] = []
-    for node in timeless:
+    for node in (node for node, start in definitions if start is None):
         last = placed(node, node.name, node.title, steps - 1)
         if last.parents == node.parents:
             before.append(node)

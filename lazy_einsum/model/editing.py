@@ -6,7 +6,6 @@ influence diagrams" (1986).
 
 from __future__ import annotations
 
-import graphlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
@@ -15,12 +14,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lazy_einsum._util.errors import ModelError, listing, quoted
-from lazy_einsum.model.graph import Graph, check_arcs, children_of, reached
+from lazy_einsum.model.graph import Graph, by_name, check_arcs, children_of, ranks_of, reached
 from lazy_einsum.model.names import known_as
 from lazy_einsum.model.node import Node, merged, uniform_root, with_table
 from lazy_einsum.model.noisy_max import NoisyMax
 from lazy_einsum.model.variable import (
     Floats,
+    Groups,
     Variable,
     Vertex,
     frozen,
@@ -32,8 +32,6 @@ from lazy_einsum.model.variable import (
 V = TypeVar("V", bound=Vertex)
 Self = TypeVar("Self", bound="EditableGraph[Any]")
 
-# For each new state, the positions of the old ones that it stands for.
-Groups = Sequence[Sequence[int]]
 # P(a variable | some others), with their axes first.
 Chances = Callable[[str, Sequence[str]], Floats]
 
@@ -44,15 +42,25 @@ class EditableGraph(Graph[V]):
     __slots__ = ()
     _decisions: tuple[str, ...] = ()
 
+    def replace(self: Self, *nodes: Vertex) -> Self:
+        """A copy with these nodes in place of their namesakes. The others are shared, not copied.
+
+        A node may have new states or parents, or be of another kind, so long as all the tables
+        still fit. One with no namesake is a `ModelError`, as is all that the constructor refuses.
+        """
+        for name in by_name(nodes, *self._kinds):
+            if name not in self._nodes:
+                raise ModelError(f"there is no node {name!r} to replace", name)
+        return self._made_of(nodes, self._nodes)
+
     def with_nodes(self: Self, *nodes: Vertex) -> Self:
         """A copy with these nodes added at the end, or in place of their namesakes."""
-        return self._made_of((self._nodes | self._by_name(nodes)).values())
+        return self._made_of(nodes, self._nodes)
 
     def without_nodes(self: Self, *names: str) -> Self:
-        """A copy with these nodes summed out, so that the joint distribution of the rest is kept.
+        """A copy with these nodes summed out. Their children gain arcs and lose their experience.
 
-        Their children gain arcs and lose their experience. A utility is simply left out. A
-        decision, or a node that one observes, is a `ModelError`.
+        A utility is simply left out. A decision, or a node that one observes, is a `ModelError`.
 
         >>> import lazy_einsum as le
         >>> le.example("asia").without_nodes("asia", "tub")["either"]
@@ -67,8 +75,7 @@ class EditableGraph(Graph[V]):
         before = {name: [*node.parents] for name, node in nodes.items()}
         for earlier, later in pairwise(self._decisions):
             before[later].append(earlier)
-        order = graphlib.TopologicalSorter(before).static_order()
-        ranks = {name: rank for rank, name in enumerate(order)}
+        ranks = ranks_of(before)
         children = children_of({name: node.parents for name, node in nodes.items()})
         for name in sorted(gone, key=ranks.__getitem__, reverse=True):
             below = sorted(children[name].keys() & nodes.keys(), key=ranks.__getitem__)
@@ -76,33 +83,23 @@ class EditableGraph(Graph[V]):
                 nodes[node.name] = node
                 for parent in node.parents:
                     children[parent][node.name] = None
-        return self._edited(nodes)
+        return self._edited(nodes.values(), {})
 
     def with_arc(self: Self, parent: str, child: str) -> Self:
-        """A copy in which `child` has a new, last parent, which as yet changes no probability.
-
-        Its rows are repeated for each state of that parent, and share their experience out.
-        """
+        """A copy in which `child` has a new, last parent, which as yet changes no probability."""
         cause, node = self._variable(parent), self._node(child)
         if cause.name in node.parents:
             raise ModelError(f"{cause.name!r} is a parent of {node.name!r} already", node.name)
-        return self._edited({node.name: _with_parent(node, cause)}, self._nodes)
+        return self._edited([_with_parent(node, cause)], self._nodes)
 
     def without_arc(self: Self, parent: str, child: str) -> Self:
-        """A copy in which `child` has its rows averaged over `parent`, given its other parents.
-
-        So the joint distribution of the child and those parents is kept. The rows' experience is
-        added up. For the average, a decision's states are equally likely.
-        """
+        """A copy with `child`'s rows averaged over `parent`, and their experience added up."""
         cause, node = self._ends(parent, child)
-        every = [range(len(cause.states))]
-        averaged = self._averaged(node, cause.name, every, self._chances())
-        return self._edited({node.name: _without_parent(averaged, cause.name)}, self._nodes)
+        averaged = self._averaged(node, cause.name, [range(len(cause.states))], self._chances())
+        return self._edited([_without_parent(averaged, cause.name)], self._nodes)
 
     def with_reversed_arc(self: Self, parent: str, child: str) -> Self:
-        """A copy with an arc turned round by Bayes' rule, so that the joint distribution is kept.
-
-        Each end gains the other's parents, and loses its experience.
+        """A copy with an arc turned round by Bayes' rule. Both of its ends lose their experience.
 
         >>> import lazy_einsum as le
         >>> le.example("asia").with_reversed_arc("smoke", "lung")["lung"].table.round(3).tolist()
@@ -114,7 +111,7 @@ class EditableGraph(Graph[V]):
         others = tuple(name for name in node.parents if name != cause.name)
         turned = cause._with(parents=(*cause.parents, node.name)), node._with(parents=others)
         check_arcs(self._nodes | {each.name: each for each in turned})
-        new = self._edited({each.name: each for each in _reversed(cause, node)}, self._nodes)
+        new = self._edited(_reversed(cause, node), self._nodes)
         if new._decisions != self._decisions:
             problem = f"reversing it would change the order of {listing(self._decisions)}"
             raise ModelError(f"the arc from {cause.name!r} to {node.name!r} must stay: {problem}")
@@ -124,9 +121,8 @@ class EditableGraph(Graph[V]):
         """A copy in which a variable's states are renamed, reordered, merged or added to.
 
         `states` maps each new state to an old one or a list of them, and uses each old one once.
-        A child's rows for merged states are averaged as in `without_arc`, and the states' `values`
-        by their probabilities. A state that maps to `[]` is new: it has probability 0, its rows in
-        the children are the mean of the others, and the variable loses its edges and values.
+        Merged states' `values` are averaged by their probabilities. A state that maps to `[]` is
+        new, and the variable then loses its edges and values.
 
         >>> import lazy_einsum as le
         >>> net = le.BayesianNetwork([le.Node("pain", ["none", "mild", "bad"], [0.5, 0.25, 0.25])])
@@ -138,36 +134,33 @@ class EditableGraph(Graph[V]):
         if old.values and all(groups) and len(groups) < len(old.states):
             shares = _shares(groups, chances(old.name, ()))
             values = merged(shares * old.values, groups)
-        if "table" in old._arrays():
-            require_room(old.name, (*old._shape()[:-1], len(groups)), len(old.parents))
-        nodes = {old.name: old._regrouped(state_names(old.name, states), groups, values)}
-        for child in self._nodes.values():
-            if old.name in child.parents:
-                nodes[child.name] = self._averaged(child, old.name, groups, chances)
-        return self._edited(nodes, self._nodes)
+        _require_room_along(old, -1, len(groups))
+        new = old._regrouped(state_names(old.name, states), groups, values)
+        children = [node for node in self._nodes.values() if old.name in node.parents]
+        averaged = [self._averaged(child, old.name, groups, chances) for child in children]
+        return self._edited([new, *averaged], self._nodes)
 
     def rename(self: Self, names: Mapping[str, str]) -> Self:
         """A copy with new names for some nodes. `names` maps the old to the new."""
         if not isinstance(names, Mapping):
             raise ModelError(f"names must map old names to new ones, and not be {quoted(names)}")
         new = {name: name for name in self._nodes}
-        new |= {self._node(old).name: Vertex(names[old], (), "", None).name for old in names}
+        new |= {self._node(old).name: Vertex(names[old], ()).name for old in names}
         return self._made_of(
             node._with(name=new[name], parents=tuple(new[parent] for parent in node.parents))
             for name, node in self._nodes.items()
         )
 
-    def _made_of(self: Self, nodes: Iterable[Any]) -> Self:
-        """A model of these nodes, with this one's name and settings."""
+    def _made_of(self: Self, nodes: Iterable[Any], kept: Mapping[str, Any] = {}) -> Self:
+        """A model of the `kept` nodes and these, with this one's name and settings."""
         raise NotImplementedError
 
-    def _edited(self: Self, nodes: Mapping[str, Any], rest: Mapping[str, Any] = {}) -> Self:
+    def _edited(self: Self, nodes: Iterable[Any], kept: Mapping[str, Any]) -> Self:
         """`_made_of`, but the decisions keep their order where the arcs allow it."""
-        every = {**rest, **{name: _clipped(node) for name, node in nodes.items()}}
-        new, turns = self._made_of(every.values()), iter(self._decisions)
+        new, turns = self._made_of(map(_clipped, nodes), kept), iter(self._decisions)
         if new._decisions == self._decisions:
             return new
-        return self._made_of(every[next(turns) if n in self._decisions else n] for n in every)
+        return self._made_of(new[next(turns) if name in self._decisions else name] for name in new)
 
     def _variable(self, name: object) -> Variable:
         if not isinstance(node := self._node(name), Variable):
@@ -205,9 +198,7 @@ class EditableGraph(Graph[V]):
             if not next(ancestors).keys().isdisjoint(next(ancestors)):
                 node = node._plain() if isinstance(node, NoisyMax) else node
                 shares = np.moveaxis(_shares(groups, chances(parent, others), shares), -1, axis)
-        if "table" in node._arrays():
-            shape = [len(groups) if i == axis else size for i, size in enumerate(node._shape())]
-            require_room(node.name, shape, len(node.parents))
+        _require_room_along(node, axis, len(groups))
         if getattr(node, "experience", None) is not None and {*map(len, groups)} != {1}:
             rows = node._shape()[:-1]  # One number no longer holds for all of them.
             each = None if too_large(rows) else np.broadcast_to(node.experience, rows)
@@ -228,10 +219,16 @@ class EditableGraph(Graph[V]):
 
 def _clipped(node: Any) -> Any:
     """A node with no entry above one, where a sum can leave it. Other programs refuse those."""
-    if isinstance(node, NoisyMax):
-        return node._reweighted([rows.clip(max=1) for rows in node.effects], node.leak.clip(max=1))
-    over = isinstance(node, Node) and node.table.max() > 1
-    return node._with(table=frozen("", node.table.clip(max=1))) if over else node
+    over = isinstance(node, Node) and node._rows().max() > 1
+    return node._with_rows(node._rows().clip(max=1)) if over else node
+
+
+def _require_room_along(node: Vertex, axis: int, size: int) -> None:
+    """A `MemoryLimitError` if a node's table cannot be given this size along an axis."""
+    if "table" in node._arrays():
+        shape = list(node._shape())
+        shape[axis] = size
+        require_room(node.name, shape, len(node.parents))
 
 
 def _groups(variable: Variable, states: Mapping[Any, Any]) -> Groups:
@@ -267,7 +264,7 @@ def _shares(groups: Groups, chances: Floats, otherwise: Floats | None = None) ->
 def _with_parent(node: Vertex, parent: Variable) -> Vertex:
     axis, size = len(node.parents), len(parent.states)
     if isinstance(node, NoisyMax):
-        lowest = np.eye(len(node.states))[[-1 if node.descending else 0] * size]
+        lowest = np.eye(len(node.states))[[node._lowest()] * size]
         node = node._reweighted([*node.effects, lowest], node.leak)
     changes: dict[str, Any] = {}
     for field, array in node._arrays().items():
@@ -336,9 +333,8 @@ def _lined_up(parent: Node, child: Any) -> tuple[list[str], Floats, Floats]:
 
     The parent's own axis follows, and then in the child's table its own, of one for a utility.
     """
-    names = [
-        name for name in dict.fromkeys((*child.parents, *parent.parents)) if name != parent.name
-    ]
+    names = list(dict.fromkeys((*child.parents, *parent.parents)))
+    names.remove(parent.name)
     require_room(child.name, [1] * (len(names) + 2), len(names))
 
     def spread(table: Floats, axes: Sequence[str]) -> Floats:

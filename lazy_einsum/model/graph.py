@@ -1,8 +1,9 @@
-"""What Bayesian networks and influence diagrams share: named nodes, joined without a cycle."""
+"""What the kinds of model share: a name, and for the directed ones nodes without a cycle."""
 
 from __future__ import annotations
 
 import graphlib
+import os
 from collections import defaultdict
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, ValuesView
 from typing import Any, TypeVar
@@ -10,25 +11,45 @@ from typing import Any, TypeVar
 from lazy_einsum._util.errors import ModelError, quoted, shortened, unknown
 from lazy_einsum._util.viewable import Viewable
 from lazy_einsum.model.names import known_as
-from lazy_einsum.model.variable import Variable, Vertex
+from lazy_einsum.model.variable import Variable, Vertex, read_only
 
 Arc = tuple[str, str]
 K = TypeVar("K")
 V = TypeVar("V", bound=Vertex)
 
 
-class Graph(Mapping[str, V], Viewable):
+class BaseModel(Viewable):
+    """A model of any kind."""
+
+    __slots__ = ("_name",)
+    _name: str
+    name: str = read_only("_name", 'What the model is called, or `""`.')
+
+    def save(self: Any, path: str | os.PathLike[str], *, format: str | None = None) -> None:
+        """Write a BIF, Hugin, XMLBIF, GeNIe, Netica or UAI file, gzipped if `path` ends in `.gz`.
+
+        `format` is `"bif"`, `"net"`, `"xmlbif"`, `"xdsl"`, `"dne"` or `"uai"`; by default the
+        extension says which. A format that cannot hold the model, or a path that cannot be written,
+        is a `FormatError`. A table that is too large to make is a `MemoryLimitError`.
+        """
+        from lazy_einsum.formats import storing  # Late, since `formats` is built on `model`.
+
+        storing.save(self, path, format)
+
+    def __repr__(self) -> str:
+        title = f" {self._name!r}" if self._name else ""
+        return f"<{type(self).__name__}{title}: {self._summary()}>"
+
+    def _summary(self) -> str:
+        raise NotImplementedError
+
+
+class Graph(BaseModel, Mapping[str, V]):
     """An immutable mapping from name to node, in the order given."""
 
-    __slots__ = ("_name", "_nodes")
+    __slots__ = ("_nodes",)
     _kinds: tuple[Any, ...]  # what it is called, and then the classes of its nodes
-    _name: str
     _nodes: dict[str, V]
-
-    @property
-    def name(self) -> str:
-        """What the model is called, or `""`."""
-        return self._name
 
     @property
     def arcs(self) -> tuple[Arc, ...]:
@@ -99,17 +120,6 @@ class Graph(Mapping[str, V], Viewable):
         several = isinstance(given, Iterable) and not isinstance(given, str) and given not in self
         return {self._node(name).name for name in (given if several else [given])}
 
-    def _by_name(self, nodes: Iterable[Any]) -> dict[str, V]:
-        return by_name(nodes, *self._kinds)
-
-    def _namesakes(self, nodes: Iterable[V]) -> dict[str, V]:
-        """Nodes that are to take the place of its own."""
-        given = self._by_name(nodes)
-        for name in given:
-            if name not in self._nodes:
-                raise ModelError(f"there is no node {name!r} to replace", name)
-        return given
-
     # A mapping's own would look each name up again, in Python.
 
     def values(self) -> ValuesView[V]:
@@ -131,22 +141,27 @@ class Graph(Mapping[str, V], Viewable):
     def __len__(self) -> int:
         return len(self._nodes)
 
-    def __repr__(self) -> str:
-        title = f" {self._name!r}" if self._name else ""
-        return f"<{type(self).__name__}{title}: {len(self)} nodes, {len(self.arcs)} arcs>"
+    def _summary(self) -> str:
+        return f"{len(self)} nodes, {len(self.arcs)} arcs"
 
 
-def by_name(nodes: Iterable[V], whole: str, *kinds: type[Vertex]) -> dict[str, V]:
+def each_node(nodes: Iterable[Any], whole: str, *kinds: type[Vertex]) -> Iterator[Any]:
     """The nodes of `whole`, such as "a network", which must be of these kinds."""
     if not isinstance(nodes, Iterable):
         raise ModelError(f"{whole} is made from a collection of nodes, not from {quoted(nodes)}")
-    found: dict[str, Any] = {}
     for node in nodes.values() if isinstance(nodes, Mapping) else nodes:
         if not isinstance(node, kinds):
             wanted = ", ".join(kind.__name__ for kind in kinds)
             hint = "; it belongs in an InfluenceDiagram" if isinstance(node, Vertex) else ""
             problem = f"is made of {wanted} objects, and {quoted(node)} is not one"
             raise ModelError(f"{whole} {problem}{hint}")
+        yield node
+
+
+def by_name(nodes: Iterable[V], whole: str, *kinds: type[Vertex]) -> dict[str, V]:
+    """`each_node` under its name, which no other may have."""
+    found: dict[str, V] = {}
+    for node in each_node(nodes, whole, *kinds):
         if node.name in found:
             raise ModelError(f"duplicate node name {node.name!r}")
         found[node.name] = node
@@ -165,6 +180,12 @@ def check_arcs(nodes: Mapping[str, Vertex]) -> None:
         cycle = error.args[1]
         path = shortened(" -> ".join(cycle), 400)
         raise ModelError(f"the arcs form a cycle: {path}", cycle[0]) from None
+
+
+def ranks_of(parents: Mapping[str, Iterable[str]]) -> dict[str, int]:
+    """Each node's place in an order that has parents before their children."""
+    order = graphlib.TopologicalSorter(parents).static_order()
+    return {name: rank for rank, name in enumerate(order)}
 
 
 def children_of(parents: Mapping[str, Iterable[str]]) -> defaultdict[str, dict[str, None]]:

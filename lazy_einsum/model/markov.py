@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lazy_einsum._util.errors import ModelError, listing, quoted
-from lazy_einsum._util.viewable import Viewable
+from lazy_einsum.model.graph import BaseModel
 from lazy_einsum.model.labels import Table, in_order, unlabelled
 from lazy_einsum.model.names import known_as
 from lazy_einsum.model.states import States
@@ -19,22 +19,20 @@ from lazy_einsum.model.variable import Floats, frozen, state_names
 Factor = tuple[tuple[str, ...], Floats]
 
 
-class MarkovNetwork(Collection[str], Viewable):
+class MarkovNetwork(BaseModel, Collection[str]):
     """An undirected model. A joint state's probability is in proportion to the factors' product.
 
     `variables` maps each name to its states. Each of `factors` is a pair: some variables' names,
     and an array with an axis for each of them, or a table with labels as for `Node`. Its entries
     must be finite and not negative, and may be of any scale. Anything else is a `ModelError`.
-    `name` is shown with the model.
-
-    `Engine` takes it as it takes a Bayesian network. Iterating over it gives its variables' names.
+    Iterating over the model gives its variables' names.
 
     >>> import lazy_einsum as le
     >>> le.MarkovNetwork({"a": [0, 1], "b": [0, 1]}, [(["a", "b"], [[30, 5], [1, 10]])])
     <MarkovNetwork: 2 variables, 1 factor>
     """
 
-    __slots__ = ("_factors", "_name", "_variables")
+    __slots__ = ("_factors", "_variables")
 
     def __init__(
         self,
@@ -59,11 +57,6 @@ class MarkovNetwork(Collection[str], Viewable):
         self._factors = tuple(map(self._factor, pairs))
 
     @property
-    def name(self) -> str:
-        """What the model is called, or `""`."""
-        return self._name
-
-    @property
     def variables(self) -> Mapping[str, tuple[str, ...]]:
         """A read-only mapping from each variable's name to its states."""
         return MappingProxyType(self._variables)
@@ -75,25 +68,11 @@ class MarkovNetwork(Collection[str], Viewable):
 
     # These import late, since `formats` is built on this module.
 
-    def save(self, path: str | os.PathLike[str], *, format: str | None = None) -> None:
-        """Write a UAI `MARKOV` file, gzipped if `path` ends in `.gz`. It loads back bit for bit.
-
-        UAI knows no names, so there is a warning unless they are the numbers from 0 already. Any
-        other format, or a path that cannot be written, is a `FormatError`.
-        """
-        from lazy_einsum.formats import storing
-
-        storing.save(self, path, format)
-
     @staticmethod
     def load(
         path: str | os.PathLike[str], *, format: str | None = None, encoding: str | None = None
     ) -> MarkovNetwork:
-        """Read a UAI `MARKOV` file, plain or gzipped. `format` and `encoding` are as for `load`.
-
-        The tables of a `BAYES` file are read as factors. Whatever is wrong with the file is a
-        `FormatError` that says where.
-        """
+        """Read a UAI file, whose tables become factors. The rest is as for `le.load`."""
         from lazy_einsum import formats
 
         return formats.load_markov(path, format=format, encoding=encoding)
@@ -110,10 +89,7 @@ class MarkovNetwork(Collection[str], Viewable):
 
     @staticmethod
     def from_pyagrum(field: Any) -> MarkovNetwork:
-        """Copy a `pyagrum.MarkovRandomField`. States are named by their labels.
-
-        Any other object is a `ModelError`.
-        """
+        """Copy a `pyagrum.MarkovRandomField`. States are named by their labels."""
         from lazy_einsum.formats.objects import markov_from_pyagrum
 
         return markov_from_pyagrum(field)
@@ -138,23 +114,19 @@ class MarkovNetwork(Collection[str], Viewable):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._variables, self._factors), (None, {"_name": self._name})
 
-    def __repr__(self) -> str:
-        title = f" {self._name!r}" if self._name else ""
+    def _summary(self) -> str:
         counts = (len(self), "variable"), (len(self._factors), "factor")
-        sizes = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
-        return f"<MarkovNetwork{title}: {sizes}>"
+        return ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
 
     def _factor(self, pair: Any) -> Factor:
         try:
             scope, entries = pair
         except (TypeError, ValueError):
-            raise ModelError(
-                f"a factor is a pair of names and an array, not {quoted(pair)}"
-            ) from None
+            problem = f"a factor is a pair of names and an array, not {quoted(pair)}"
+            raise ModelError(problem) from None
         if isinstance(scope, set | frozenset):
-            raise ModelError(
-                f"a factor's names must be in the order of its axes, not {quoted(scope)}"
-            )
+            problem = f"a factor's names must be in the order of its axes, not {quoted(scope)}"
+            raise ModelError(problem)
         one = isinstance(scope, str) or not isinstance(scope, Iterable)
         names = (str(scope),) if one else tuple(map(str, scope))
         what = f"the factor over ({listing(names)})"

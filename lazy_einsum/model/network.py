@@ -1,25 +1,27 @@
-"""The Bayesian network."""
+"""The Bayesian network, and the checks that nodes pass as they join any directed model.
+
+Pruning barren variables relies on every row summing to one.
+"""
 
 from __future__ import annotations
 
-import os
-import warnings
-from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lazy_einsum._util.errors import ModelError, listing
+from lazy_einsum._util.errors import ModelError, listing, warn
 from lazy_einsum.model.editing import EditableGraph
-from lazy_einsum.model.graph import check_arcs
+from lazy_einsum.model.graph import by_name, check_arcs
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.noisy_max import NoisyMax
-from lazy_einsum.model.variable import Floats, Variable, Vertex, frozen, rounding
+from lazy_einsum.model.variable import Floats, Variable, Vertex, rounding
+
+V = TypeVar("V", bound=Vertex)
 
 RESCALED_WITHIN = 0.02
-WARNED_BEYOND = 1e-4
+_WARNED_BEYOND = 1e-4
 _SINGLE = 1e-7  # by how much single precision moves a written number
 _FEW = 32  # So many entries are checked sooner without NumPy.
 
@@ -29,14 +31,10 @@ class BayesianNetwork(EditableGraph[Node]):
 
     The nodes may come in any order, which the network keeps. `name` is shown and saved with it.
 
-    Each row of a table must sum to one, or miss it by at most 0.02 because its digits were rounded,
-    and is then rescaled. With `normalize=True` any other row is rescaled too, and a row of zeros or
-    of NaN becomes uniform.
-    A missing parent, a cycle, a repeated name, a negative entry or a table that does not fit its
-    parents' states is a `ModelError`. So is a table that looks transposed, unless `normalize=True`.
+    `normalize=True` rescales any row to sum to one, and makes a row of zeros or of NaN uniform.
 
-    Each edit gives a new network, and keeps the nodes' notes wherever they still hold. An unknown
-    name or a cycle is a `ModelError`, and a table of over 2²⁶ entries a `MemoryLimitError`.
+    A missing parent, a cycle, a repeated name, a negative entry or a table that does not fit its
+    parents' states is a `ModelError`. So is an unknown name in an edit.
 
     >>> import lazy_einsum as le
     >>> rain = le.Node("rain", ["yes", "no"], [0.2, 0.8])
@@ -49,78 +47,29 @@ class BayesianNetwork(EditableGraph[Node]):
     _kinds = "a network", Node
 
     def __init__(self, nodes: Iterable[Node], *, name: str = "", normalize: bool = False) -> None:
-        given = self._by_name(nodes)
-        check_arcs(given)
-        self._name = str(name)
-        self._nodes = all_checked(list(given.values()), given, normalize)
+        self._name, self._nodes = str(name), joined(by_name(nodes, *self._kinds), {}, normalize)
 
-    def replace(self, *nodes: Node) -> BayesianNetwork:
-        """A new network with these nodes in place of their namesakes. This one is untouched.
-
-        The other nodes are shared, not copied. A node may have new states or parents, so long as
-        all the tables still fit. If it has the same states in another order, its children's rows
-        follow them. One with no namesake is a `ModelError`, as is anything that `BayesianNetwork`
-        refuses.
-        """
-        given, old = self._namesakes(nodes), self._nodes
-        merged = ChainMap(given, old)
-        if any(node.parents != old[name].parents for name, node in given.items()):
-            check_arcs(merged)
-        changed = list(given.values())
-        if restated := {name for name, node in given.items() if node.states != old[name].states}:
-            others = (node for name, node in old.items() if name not in given)
-            changed += [node for node in others if not restated.isdisjoint(node.parents)]
+    def _made_of(self, nodes: Iterable[Node], kept: Mapping[str, Node] = {}) -> BayesianNetwork:
         net = object.__new__(type(self))
-        net._name, net._nodes = self._name, old | all_checked(changed, merged, False)
-        return net
-
-    def _made_of(self, nodes: Iterable[Node]) -> BayesianNetwork:
-        net = object.__new__(type(self))
-        BayesianNetwork.__init__(net, nodes, name=self._name)
+        net._name, net._nodes = self._name, joined(by_name(nodes, *self._kinds), kept)
         return net
 
     # These import late, since `formats` is built on this module.
 
-    def save(self, path: str | os.PathLike[str], *, format: str | None = None) -> None:
-        """Write a BIF, Hugin, XMLBIF, GeNIe, Netica or UAI file, gzipped if `path` ends in `.gz`.
-
-        `format` is `"bif"`, `"net"`, `"xmlbif"`, `"xdsl"`, `"dne"` or `"uai"`; by default the
-        extension says which. The file loads back with bit-identical tables, and with its titles,
-        positions, edges, values and experience. UAI holds only the tables, and a warning says so.
-        A name that the format's programs would refuse is saved as an identifier, and loads back as
-        it was.
-
-        A path that cannot be written is a `FormatError`. Only XDSL holds a `NoisyMax` without its
-        full table; in the others, one whose table is too large is a `MemoryLimitError`. Any
-        failure leaves an existing file whole.
-        """
-        from lazy_einsum.formats import storing
-
-        storing.save(self, path, format)
-
     def to_networkx(self) -> Any:
-        """A `networkx.DiGraph` whose nodes carry their `states`, `parents` and `table`.
-
-        A `NoisyMax` gets its full table, and is a `MemoryLimitError` if that cannot be made.
-        """
+        """A `networkx.DiGraph` whose nodes carry their `states`, `parents` and `table`."""
         from lazy_einsum.formats.objects import to_networkx
 
         return to_networkx(self)
 
     def to_pgmpy(self) -> Any:
-        """A `pgmpy.models.DiscreteBayesianNetwork` with the same names and order of parents.
-
-        A `NoisyMax` becomes its table, and is a `MemoryLimitError` if that cannot be made.
-        """
+        """A `pgmpy.models.DiscreteBayesianNetwork` with the same names and order of parents."""
         from lazy_einsum.formats.objects import to_pgmpy
 
         return to_pgmpy(self)
 
     def to_pyagrum(self) -> Any:
-        """A `pyagrum.BayesNet` with the same names and order of parents.
-
-        A `NoisyMax` becomes its table, and is a `MemoryLimitError` if that cannot be made.
-        """
+        """A `pyagrum.BayesNet` with the same names and order of parents."""
         from lazy_einsum.formats.objects import to_pyagrum
 
         return to_pyagrum(self)
@@ -131,13 +80,9 @@ class BayesianNetwork(EditableGraph[Node]):
     ) -> BayesianNetwork:
         """Copy a `pgmpy.models.DiscreteBayesianNetwork`. Names and states become text.
 
-        Evidence and targets may still use the model's own names, such as `1` or `("x", 0)`.
-        A `NoisyORCPD` becomes a `NoisyMax`. A `DynamicBayesianNetwork` is unrolled for `steps`
-        steps, as `rain[0]`, `rain[1]` and so on. `normalize=True` rescales rows that do not sum
-        to one.
-
-        A table that is missing or does not fit the graph is a `ModelError`. It is an `OptionError`
-        to leave out `steps` for a dynamic network, or to give it for any other.
+        A `DynamicBayesianNetwork` is unrolled for `steps` steps, and it is an `OptionError` to give
+        `steps` for any other, or none for that. A table that is missing or does not fit the graph
+        is a `ModelError`. `normalize` is as for the constructor.
         """
         from lazy_einsum.formats.objects import from_pgmpy
 
@@ -147,40 +92,53 @@ class BayesianNetwork(EditableGraph[Node]):
     def from_pyagrum(bn: Any, *, normalize: bool = False) -> BayesianNetwork:
         """Copy a `pyagrum.BayesNet`. States are named by their labels.
 
-        A discretised variable's ticks become `edges`, and a noisy OR or AND becomes a `NoisyMax`.
-        `normalize=True` rescales rows that do not sum to one; without it they are a `ModelError`.
-        A gate of another kind needs its full table, and is a `MemoryLimitError` if that is too
-        large.
+        A gate that is no `NoisyMax` needs its full table, and is a `MemoryLimitError` if that is
+        too large. `normalize` is as for the constructor.
         """
         from lazy_einsum.formats.objects import from_pyagrum
 
         return from_pyagrum(bn, normalize)
 
 
-def all_checked(
-    nodes: Sequence[Node], variables: Mapping[str, Variable], normalize: bool
-) -> dict[str, Node]:
+def joined(given: Mapping[str, V], kept: Mapping[str, V], normalize: bool = False) -> dict[str, V]:
+    """The nodes that a model has `kept`, with those `given`. Only what they change is checked."""
+    nodes, changed = {**kept, **given}, list(given.values())
+    if any(name not in kept or kept[name].parents != given[name].parents for name in given):
+        check_arcs(nodes)
+    if recast := {n for n in given if n in kept and kept[n]._header() != given[n]._header()}:
+        others = (node for name, node in kept.items() if name not in given)
+        changed += [node for node in others if not recast.isdisjoint(node.parents)]
+    nodes.update(all_checked(changed, nodes, normalize))
+    return nodes
+
+
+def all_checked(nodes: Iterable[V], variables: Mapping[str, Any], normalize: bool) -> dict[str, V]:
     """The nodes, checked against their parents in `variables`. Rescaling gets one warning."""
-    found, rescaled = {}, {}
+    found: dict[str, Any] = {}
+    rescaled = {}
     for node in nodes:
         parents = [variables[parent] for parent in node.parents]
-        found[node.name], error = _checked(node._below(parents), parents, normalize)
-        if error > WARNED_BEYOND and not normalize:
-            rescaled[node.name] = error
+        found[node.name] = node = _fitted(node, parents)
+        if isinstance(node, Node):
+            found[node.name], error = _normalised(node, parents, normalize)
+            if error > _WARNED_BEYOND and not normalize:
+                rescaled[node.name] = error
     if rescaled:
-        warnings.warn(
-            f"rows of {listing(rescaled, 5)} were rescaled to sum to one; "
-            f"the worst was off by {max(rescaled.values()):.2g}",
-            stacklevel=3,
-        )
+        worst = f"the worst was off by {max(rescaled.values()):.2g}"
+        warn(f"rows of {listing(rescaled, 5)} were rescaled to sum to one; {worst}")
     return found
 
 
-def require_fit(node: Vertex, parents: Sequence[Variable]) -> None:
-    """A `ModelError` unless a node's table or effects have a row for each state of its parents."""
+def _fitted(node: V, parents: Sequence[Variable]) -> V:
+    """The node with a row for each state of its parents, in their order, or a `ModelError`."""
+    for parent in parents:
+        if not isinstance(parent, Variable):
+            problem = f"has no states, and cannot be a parent of {node.name!r}"
+            raise ModelError(f"the utility {parent.name!r} {problem}", node.name)
+    node = node._below(parents)
     shape, rows = node._shape(), tuple([len(parent._states) for parent in parents])
-    if shape[: len(rows)] == rows:
-        return
+    if shape[: len(rows)] == rows or not hasattr(node, "_table"):
+        return node
     if isinstance(node, NoisyMax):
         parent = parents[at := next(i for i, size in enumerate(rows) if shape[i] != size)]
         problem = f"has {shape[at]} rows, where {parent.name!r} has {rows[at]} states"
@@ -189,29 +147,21 @@ def require_fit(node: Vertex, parents: Sequence[Variable]) -> None:
     raise ModelError(f"the table of {node.name!r} has shape {shape}, {problem}", node.name)
 
 
-def _checked(node: Node, parents: Sequence[Variable], normalize: bool) -> tuple[Node, float]:
+def _normalised(node: Node, parents: Sequence[Variable], normalize: bool) -> tuple[Node, float]:
     """The node with rows that sum to one, and by how much its worst row was off."""
-    require_fit(node, parents)
-    if isinstance(node, NoisyMax):
-        rows = np.vstack([*node.effects, node.leak])
-    else:
-        rows = node._table.reshape(-1, len(node._states))
+    rows = node._rows()
     allowed = rounding(rows.shape[1])
     if rows.size <= _FEW and all(abs(sum(r) - 1) <= allowed and min(r) >= 0 for r in rows.tolist()):
         return node, 0.0
     with np.errstate(all="ignore"):
         error = np.abs(np.add.reduce(rows, 1) - 1)
         worst = float(np.maximum.reduce(error))
-        if not (worst <= allowed and np.minimum.reduce(rows, None) >= 0):
-            _refuse_bad_rows(node, parents, rows, error, normalize)
-        if worst <= allowed:
+        if worst <= allowed and np.minimum.reduce(rows, None) >= 0:
             return node, 0.0
+        _refuse_bad_rows(node, parents, rows, error, normalize)
         rows = _tamed(rows, ~(error <= RESCALED_WITHIN)) if normalize else rows
         rows = rows / np.where(error <= allowed, 1.0, rows.sum(axis=1))[:, None]
-    if not isinstance(node, NoisyMax):
-        return node._with(table=frozen("", rows.reshape(node._shape()))), worst
-    *effects, leak = np.split(rows, np.cumsum(node._shape()[:-1], dtype=int))
-    return node._reweighted(effects, leak[0]), worst
+    return node._with_rows(rows), worst
 
 
 def _refuse_bad_rows(
@@ -230,7 +180,7 @@ def _refuse_bad_rows(
         advice = "put its own states last, or give normalize=True to rescale the rows as they stand"
         problem = "sums to {}, and the table looks transposed, as its columns sum to 1"
         refuse(error == error.max(), f"{problem}; {advice}")
-    if error.max() <= WARNED_BEYOND and rows.min() >= 0:
+    if error.max() <= _WARNED_BEYOND and rows.min() >= 0:
         return
     missing = np.isnan(rows)
     refuse((rows < 0).any(axis=1), "has a negative entry")
@@ -251,7 +201,7 @@ def could_be_rounded(rows: Floats) -> NDArray[np.bool_]:
         error, largest = np.abs(rows.sum(axis=1) - 1) - _SINGLE, rows.max(axis=1)
         unit = 10 ** np.ceil(np.log10(error / rows.shape[1]))
         coarse = np.abs(largest - (largest / unit).round() * unit) < _SINGLE
-    return np.asarray((error <= WARNED_BEYOND) | (coarse & (error <= RESCALED_WITHIN)))
+    return np.asarray((error <= _WARNED_BEYOND) | (coarse & (error <= RESCALED_WITHIN)))
 
 
 def _is_transposed(table: Floats) -> bool:

@@ -13,35 +13,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lazy_einsum._util.errors import EvidenceError, ModelError, quoted, shortened
-from lazy_einsum._util.viewable import Viewable
 from lazy_einsum.model.labels import Table
 from lazy_einsum.model.states import States, match_state
-from lazy_einsum.model.variable import Floats, Position, Variable, frozen, require_room
+from lazy_einsum.model.variable import Floats, Groups, Position, Variable, frozen, require_room
 
 __all__ = ["Floats", "Node"]
 
 
-class Node(Variable, Viewable):
-    """A discrete variable and its conditional probability table.
+class Node(Variable):
+    """A discrete variable and its conditional probability table. It cannot be changed.
 
     `states` names its states and `parents` its parents; states that are not text become text.
-    `table` has an axis for each parent, in that order, and a last one for its own states, so each
-    row is one distribution. A table of another shape, or a repeated state, is a `ModelError`.
-    The rows are checked when the node joins a network. A node cannot be changed.
-
-    A table with labels is read by them, in any order. It is a pandas DataFrame with the node's
-    states across and an index level for each parent; a Series with one more level; or nested
-    mappings, parents first. Levels that are named after variables may come in any order. The rows
-    take the order of the parents' states when the node joins a network. A label that names no state
-    is a `ModelError`, but pandas' default labels 0, 1, … then mean positions.
+    `table` has an axis for each parent, in that order, and a last one for its own states, or else
+    is a pandas table or nested mappings with labels. One of another shape, or a repeated state, is
+    a `ModelError`. The rows are checked, and put in order, when the node joins a network.
 
     `title` is a label, and `position` a place `(x, y)` on the page, with y downwards. `edges`
-    makes the states intervals, so that a number can be given as a finding. It holds their
-    `len(states) + 1` bounds, ascending or descending: the ends may be infinite, and a bound that
-    is repeated makes an interval of one point. `values` gives each state a number, and a number
-    that finds no state in any other way finds the one with that value. `experience` is how many
-    cases each row of the table rests on: one number, or an array with an axis for each parent, with
-    NaN where it is not known. None of these five counts in `==`.
+    makes the states intervals. It holds their `len(states) + 1` bounds, ascending or descending:
+    the ends may be infinite, and a bound that is repeated makes an interval of one point. `values`
+    gives each state a number. `experience` is how many cases each row rests on: one number, or an
+    array with an axis for each parent, with NaN where it is not known. None of these five counts
+    in `==`.
 
     >>> import lazy_einsum as le
     >>> le.Node("wet", ["yes", "no"], [[0.9, 0.1], [0.2, 0.8]], parents=["rain"])
@@ -63,14 +55,10 @@ class Node(Variable, Viewable):
         values: Iterable[float] | None = None,
         experience: Table | None = None,
     ) -> None:
-        super().__init__(name, states, parents, title, position, edges, values)
+        super().__init__(
+            name, states, parents, title=title, position=position, edges=edges, values=values
+        )
         self._table = self._read("table", f"the table of {name!r}", table)
-        shape = self._table.shape
-        if len(shape) != len(self._parents) + 1 or shape[-1] != len(self._states):
-            wanted = [f"states of {parent}" for parent in self._parents] + [str(len(self._states))]
-            raise ModelError(
-                f"the table of {name!r} has shape {shape}, where ({', '.join(wanted)}) is needed"
-            )
         self._experience = None if experience is None else self._checked_experience(experience)
 
     @staticmethod
@@ -83,12 +71,9 @@ class Node(Variable, Viewable):
     ) -> Node:
         """A node whose table is what `function` gives for each combination of its parents' states.
 
-        `parents` are nodes, and `function` takes the name of one state for each, in order. It
-        gives a state, a measurement, or a mapping from state to probability, in which a state left
-        out has none. `fields` are the keywords of `Node`, such as `edges`.
-
-        If the function fails or gives anything else, a `ModelError` names the parents' states. A
-        table of more than 2²⁶ entries is a `MemoryLimitError`, before any call.
+        `parents` are nodes, and `function` takes the name of one state for each, in order. `fields`
+        are the keywords of `Node`. If the function fails, a `ModelError` names the parents' states.
+        A table of more than 2²⁶ entries is a `MemoryLimitError`, before any call.
 
         >>> import lazy_einsum as le
         >>> a, b = (le.Node(name, ["up", "down"], [0.9, 0.1]) for name in "ab")
@@ -99,13 +84,13 @@ class Node(Variable, Viewable):
         if "table" in fields:
             raise ModelError(f"the table of {name!r} comes from its function; give no other", name)
         nodes = _parent_nodes(name, parents)
-        own = Variable(name, states, [node.name for node in nodes], "", None, None)
-        shape = (*(len(parent.states) for parent in nodes), len(own.states))
+        own = Variable(name, states, [node.name for node in nodes])
+        shape = [len(each.states) for each in (*nodes, own)]
         advice = "combine the parents a few at a time in nodes of their own, or use a NoisyMax"
         require_room(name, shape, len(nodes), advice)
         # Made first, so that a bad field is refused before the calls.
         node = Node(name, own.states, np.zeros(shape), own.parents).replace(**fields)
-        return node._with(table=frozen("", _tabulated(node, nodes, function)))._below(nodes)
+        return node._with_rows(_tabulated(node, nodes, function))._below(nodes)
 
     @property
     def table(self) -> Floats:
@@ -114,32 +99,21 @@ class Node(Variable, Viewable):
 
     @property
     def experience(self) -> Floats | None:
-        """How many cases each row rests on: one number for all, a read-only array, or `None`.
-
-        A row whose experience is not known has NaN. If none is known, it is `None`.
-        """
+        """How many cases each row rests on, read-only, or `None` if that is known for none."""
         return None if self._experience is None else frozen("", self._experience)[()]
 
-    def replace(self, **fields: Any) -> Node:
-        """A copy with other `fields`, which are named and checked as in the constructor.
+    def _rows(self) -> Floats:
+        """The distributions that define it, one below another."""
+        return self._table.reshape(-1, len(self._states))
 
-        Given its own states or parents in another order, the fields that stay follow them. A
-        `NoisyMax` that is given a `table` becomes a plain `Node`.
-
-        >>> import lazy_einsum as le
-        >>> le.Node("rain", ["yes", "no"], [0.2, 0.8]).replace(table=[0.5, 0.5]).table.tolist()
-        [0.5, 0.5]
-        """
-        return self._replaced(fields)
+    def _with_rows(self, rows: Floats) -> Node:
+        """A copy with other `_rows`."""
+        return self._with(table=frozen("", rows.reshape(self._shape())))
 
     def _regrouped(
-        self,
-        states: tuple[str, ...],
-        groups: Sequence[Sequence[int]],
-        values: ArrayLike | None = None,
+        self, states: tuple[str, ...], groups: Groups, values: ArrayLike | None = None
     ) -> Node:
-        table = merged(self._table, groups)
-        return super()._regrouped(states, groups, values)._with(table=table)
+        return super()._regrouped(states, groups, values)._with(table=merged(self._table, groups))
 
     def _checked_experience(self, given: Table) -> Floats | None:
         what, rows = f"the experience of {self._name!r}", self._shape()[:-1]
@@ -153,7 +127,7 @@ class Node(Variable, Viewable):
         return None if np.isnan(counts).all() else counts
 
 
-def merged(array: Floats, groups: Sequence[Sequence[int]], axis: int = -1) -> Floats:
+def merged(array: Floats, groups: Groups, axis: int = -1) -> Floats:
     """An array with the sum over each group of positions along an axis."""
     sums = [array.take(np.array(group, np.intp), axis).sum(axis) for group in groups]
     return frozen("", np.stack(sums, axis))
@@ -177,41 +151,33 @@ def _parent_nodes(name: str, given: Any) -> list[Variable]:
     parents = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     for parent in parents:
         if not isinstance(parent, Variable):
-            problem = (
-                f"must be nodes, whose states the function is given, and {quoted(parent)} is none"
-            )
-            raise ModelError(f"the parents of {name!r} {problem}", name)
+            problem = f"the parents of {name!r} must be nodes, whose states the function is given"
+            raise ModelError(f"{problem}, and {quoted(parent)} is none", name)
     return parents
 
 
-def _tabulated(
-    node: Variable, parents: Sequence[Variable], function: Callable[..., object]
-) -> Floats:
+def _tabulated(node: Node, parents: Sequence[Variable], function: Callable[..., object]) -> Floats:
     """A row for each combination of the parents' states, from what the function gives for it."""
     name, states = node.name, node._known_states()
+    what = f"the function of {name!r}"
     if not callable(function):
-        raise ModelError(
-            f"the function of {name!r} cannot be called: it is {quoted(function)}", name
-        )
+        raise ModelError(f"{what} cannot be called: it is {quoted(function)}", name)
 
-    def failure(given: Sequence[str], problem: str) -> ModelError:
+    def failure(problem: str) -> ModelError:
         pairs = ", ".join(f"{p.name}={state}" for p, state in zip(parents, given, strict=True))
-        return ModelError(f"the function of {name!r}{pairs and f', for {pairs},'} {problem}", name)
+        return ModelError(f"{what}{pairs and f', for {pairs},'} {problem}", name)
 
-    table = np.zeros(node._shape())
-    combinations = itertools.product(*(parent.states for parent in parents))
-    for row, given in zip(table.reshape(-1, len(states)), combinations, strict=True):
+    rows = np.zeros(node._rows().shape)
+    for row, given in zip(rows, itertools.product(*(p.states for p in parents)), strict=True):
         try:
             finding = function(*given)
         except Exception as error:
-            raise failure(
-                given, f"raised {type(error).__name__}: {shortened(str(error))}"
-            ) from error
+            raise failure(f"raised {type(error).__name__}: {shortened(str(error))}") from error
         try:
             _fill(row, name, states, finding)
         except EvidenceError as error:
-            raise failure(given, f"gave {quoted(finding)}, but {error}") from None
-    return table
+            raise failure(f"gave {quoted(finding)}, but {error}") from None
+    return rows
 
 
 def _fill(row: Floats, name: str, states: States, finding: object) -> None:

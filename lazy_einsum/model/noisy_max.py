@@ -12,28 +12,26 @@ from lazy_einsum._util.errors import MemoryLimitError, ModelError, listing, quot
 from lazy_einsum.model.labels import Table
 from lazy_einsum.model.node import Node, merged
 from lazy_einsum.model.variable import (
-    NO_TABLE,
     Floats,
+    Groups,
     Position,
     Variable,
+    direction,
     frozen,
-    is_in_order,
+    read_only,
     rounding,
     too_large,
 )
 
+_UNMADE = np.empty(0)  # in place of the full table, until that is asked for
+
 
 class NoisyMax(Node):
-    """A node whose state is the highest that any of its causes gives it.
+    """A node whose state is the highest that any of its causes gives it: with two, a noisy-OR.
 
-    `states` go from lowest to highest, or from highest to lowest with `descending=True`.
-    `effects[i]` is shaped `(states of parent i, own states)`: each row is the distribution that
-    this parent would give the node if it were the only cause. `leak` is the distribution given by
-    all the causes that the model leaves out; by default it is all on the lowest state. With two
-    states this is the noisy-OR. The other keywords are as for `Node`.
-
-    `effects` may also map each parent's name to its effect, and effects and the leak may have
-    labels, as a `Node`'s table may. One of the wrong shape is a `ModelError`.
+    `states` go from lowest to highest, or the other way with `descending=True`. `effects` has a
+    table for each parent, in order or by name. `leak` is by default all on the lowest state. Either
+    may have labels, and one of the wrong shape is a `ModelError`. The rest is as for `Node`.
 
     >>> import lazy_einsum as le
     >>> effects = [[[1, 0], [0.2, 0.8]], [[1, 0], [0.5, 0.5]]]
@@ -42,6 +40,7 @@ class NoisyMax(Node):
     """
 
     __slots__ = ("_descending", "_effects", "_leak")
+    descending: bool = read_only("_descending", "Whether the first state is the highest.")
 
     def __init__(
         self,
@@ -58,9 +57,10 @@ class NoisyMax(Node):
         values: Iterable[float] | None = None,
         experience: Table | None = None,
     ) -> None:
-        Variable.__init__(self, name, states, parents, title, position, edges, values)
-        size = len(self._states)
-        self._descending, self._table = bool(descending), NO_TABLE
+        Variable.__init__(
+            self, name, states, parents, title=title, position=position, edges=edges, values=values
+        )
+        self._descending, self._table = bool(descending), _UNMADE
         if isinstance(effects, Mapping):
             by_parent = {str(parent): effect for parent, effect in effects.items()}
             if by_parent.keys() != set(self._parents):
@@ -69,18 +69,16 @@ class NoisyMax(Node):
             effects = [by_parent[parent] for parent in self._parents]
         given: list[Any] | None = list(effects) if isinstance(effects, Iterable) else None
         if given is None or len(given) != len(self._parents):
-            raise ModelError(
-                f"{name!r} needs one effect for each of its {len(self._parents)} parents, "
-                f"and has {quoted(effects) if given is None else len(given)}",
-                name,
-            )
-        self._effects = tuple(map(self._effect, range(len(given)), given))
+            found = quoted(effects) if given is None else len(given)
+            problem = f"needs one effect for each of its {len(self._parents)} parents"
+            raise ModelError(f"{name!r} {problem}, and has {found}", name)
+        self._effects = tuple(
+            self._read("effects", f"the effect of {parent!r} on {name!r}", given[axis], [axis])
+            for axis, parent in enumerate(self._parents)
+        )
         if leak is None:
-            leak = np.arange(size) == self._lowest()
+            leak = np.arange(len(self._states)) == self._lowest()
         self._leak = self._read("leak", f"the leak of {name!r}", leak, ())
-        if self._leak.shape != (size,):
-            problem = f"has shape {self._leak.shape}, where ({size},) is needed"
-            raise ModelError(f"the leak of {name!r} {problem}", name)
         self._experience = None if experience is None else self._checked_experience(experience)
 
     @property
@@ -94,17 +92,9 @@ class NoisyMax(Node):
         return self._leak.view()
 
     @property
-    def descending(self) -> bool:
-        """Whether the first state is the highest."""
-        return self._descending
-
-    @property
     def table(self) -> Floats:
-        """The full table, read-only, made when first asked for.
-
-        Past 2²⁶ entries it is a `MemoryLimitError`.
-        """
-        if not self._table.size:
+        """The full table, read-only, made on demand. Past 2²⁶ entries, a `MemoryLimitError`."""
+        if self._table.size == 0:
             self._require_table()
             self._table = frozen("", self._expanded())
         return self._table.view()
@@ -118,61 +108,56 @@ class NoisyMax(Node):
     __hash__ = Variable.__hash__
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Node.__reduce__(self._with(table=NO_TABLE))
+        return Node.__reduce__(self._with(table=_UNMADE))
 
-    def _remade(self, kind: type[Any], fields: Mapping[str, Any]) -> Any:
-        return super()._remade(Node if "table" in fields else kind, fields)
+    def _shape(self) -> tuple[int, ...]:
+        return (*map(len, self._effects), len(self._states))
 
-    def _effect(self, axis: int, given: Table) -> Floats:
-        parent = self._parents[axis]
-        what, size = f"the effect of {parent!r} on {self._name!r}", len(self._states)
-        effect = self._read("effects", what, given, [axis])
-        if effect.ndim != 2 or effect.shape[1] != size:
-            problem = f"has shape {effect.shape}, where (states of {parent}, {size}) is needed"
-            raise ModelError(f"{what} {problem}", self._name)
-        return effect
+    def _lowest(self) -> int:
+        """The position of its lowest state."""
+        return len(self._states) - 1 if self._descending else 0
 
     def _arrays(self) -> dict[str, Floats]:
         return {field: array for field, array in super()._arrays().items() if field != "table"}
 
+    def _rows(self) -> Floats:
+        return np.vstack([*self._effects, self._leak])
+
+    def _with_rows(self, rows: Floats) -> NoisyMax:
+        *effects, leak = np.split(rows, np.cumsum(self._shape()[:-1], dtype=int))
+        return self._reweighted(effects, leak[0])
+
+    def _reweighted(self, effects: Sequence[Floats], leak: Floats) -> NoisyMax:
+        kept = tuple(frozen("", effect) for effect in effects)
+        return self._with(effects=kept, leak=frozen("", leak), table=_UNMADE)
+
+    def _remade(self, kind: type[Any], fields: Mapping[str, Any]) -> Any:
+        return super()._remade(Node if "table" in fields else kind, fields)
+
     def _along(self, axis: int, change: Callable[[str, Floats, int], Floats]) -> NoisyMax:
         effects = list(self._effects)
         effects[axis] = frozen("", change("effects", effects[axis], 0))
-        return super()._along(axis, change)._with(effects=tuple(effects), table=NO_TABLE)
+        return super()._along(axis, change)._with(effects=tuple(effects), table=_UNMADE)
 
     def _transposed(self, order: Sequence[int]) -> NoisyMax:
         return super()._transposed(order)._reweighted([self._effects[i] for i in order], self._leak)
 
     def _regrouped(  # type: ignore[override]
-        self,
-        states: tuple[str, ...],
-        groups: Sequence[Sequence[int]],
-        values: ArrayLike | None = None,
+        self, states: tuple[str, ...], groups: Groups, values: ArrayLike | None = None
     ) -> Node:
         """It stays a gate if the groups keep the order of the states, or reverse it."""
-        if not (kept := is_in_order(groups)) and not is_in_order(groups[::-1]):
+        if not (step := direction(groups)):
             return self._plain()._regrouped(states, groups, values)
         gate = Variable._regrouped(self, states, groups, values)
         effects = [merged(effect, groups) for effect in self._effects]
         gate = gate._reweighted(effects, merged(self._leak, groups))
-        return gate._with(descending=self._descending == kept)
+        return gate._with(descending=self._descending == (step == 1))
 
     def _plain(self) -> Node:
         """The same node with its full table in place of its effects."""
         node: Node = self._remade(Node, {})
         labels = {(f.replace("effects", "table"), i): own for (f, i), own in self._labels.items()}
         return node._with(parent_states=self._parent_states, labels=labels)
-
-    def _reweighted(self, effects: Sequence[Floats], leak: Floats) -> NoisyMax:
-        kept = tuple(frozen("", effect) for effect in effects)
-        return self._with(effects=kept, leak=frozen("", leak), table=NO_TABLE)
-
-    def _lowest(self) -> int:
-        """The position of its lowest state."""
-        return len(self._states) - 1 if self._descending else 0
-
-    def _shape(self) -> tuple[int, ...]:
-        return (*map(len, self._effects), len(self._states))
 
     def _require_table(self) -> None:
         if excess := too_large(self._shape()):

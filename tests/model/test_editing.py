@@ -361,3 +361,8 @@ def test_no_edit_leaves_an_entry_above_one():
         net.with_reversed_arc("a", "b"),
     ):
         assert max(node.table.max() for node in edited.values()) <= 1
+
+
+def test_a_constant_utility_can_be_given_a_parent():
+    diagram = le.InfluenceDiagram([le.Decision("go", ["yes", "no"]), le.Utility("fee", -3, [])])
+    assert diagram.with_arc("go", "fee")["fee"].table.tolist() == [-3, -3]
