@@ -86,18 +86,9 @@ class TextReader(FileReader):
         header, given = head.header, head.delimiter
         self.labels = [label.replace(BREAK, "\n") for label in header.cells]
         self.delimiter = given if given != BLANKS and given.isascii() else ","
-        has_units, is_title = layout.second_row(head, headers, file)
-        if not head.rank[1] and layout.lacks_header(head):
-            self.doubt = (
-                f"the first row, {listing(self.labels, 4)}, looks like a case; if the file has no "
-                "header, or that is it"
-            )
-        elif is_title:
-            self.doubt = (
-                f"the row {listing(head.below[0].cells, 4)} is like no case, so the row above "
-                f"it, {listing(self.labels, 4)}, may be a title; to say which is the header"
-            )
+        has_units = layout.has_units(head, headers, file)
         above = head.below.pop(0).end if has_units else header.end
+        self.doubt = layout.doubt(head, file)
         self._held, self._line = "".join(lines[above:]), above + 1
         lines = [*self._comments.removed(lines[:above])] if self._comments else lines
         titles = (line for line in lines[: header.above] if not line.startswith("sep="))

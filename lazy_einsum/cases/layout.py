@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import compress, pairwise
+from itertools import compress, pairwise, zip_longest
 from typing import NamedTuple
 
+from lazy_einsum._util.errors import listing
 from lazy_einsum.cases import BLANKS, CaseFile, netica
 from lazy_einsum.cases.cells import CellReader
 from lazy_einsum.cases.headers import Headers
@@ -26,6 +27,8 @@ _RARE, _RARE_UNDER_PROSE = 0.01, 0.06
 _BRACKETED = re.compile(r'\{[^{}"]*\}|\[[^\[\]"]*\]')
 # What a title has and a name has not: a number alone, a year, a colon, or a comment's sign.
 _TITLE = re.compile(r"^[\W\d]*\d[\W\d]*$|\b(?:19|20)\d\d\b|:|^#")
+# Kinds of cell that are no name, where the column has more of the kind.
+_VALUES = [*map(re.compile, ("(?i)yes|no", "True|False|TRUE|FALSE", r"-?\d+[.,]\d+"))]
 _NOTE = re.compile(r"\w: |^\s*(?:[#*]+|//) |^```")
 _RULE = re.compile(r"[-=+:| ]*[-=]{2}[-=+:| ]*")
 _ROW_COUNT = re.compile(r"\(\d+ \w+(?:\(s\))?(?: \w+)?\)|\d+ rows? (?:selected|in set).*")
@@ -43,6 +46,7 @@ class Head(NamedTuple):
     below: list[Record]
     # Whether a state stands under its variable's name, and how many variables the header names.
     rank: tuple[bool, int] = False, 0
+    rival: Record | None = None  # one that may be the real header, under a title
 
 
 def find_head(
@@ -125,10 +129,10 @@ def _by_shape(lines: Sequence[str], delimiters: str, is_csv: bool) -> Head | Non
         if not (records := _filled(plain, delimiter)):
             continue
         widths = [len(record.cells) for record in records]
-        at = _header_by_shape(records := _with_row_names(records, lines, delimiter))
+        at, rival = _header_by_shape(records := _with_row_names(records, lines, delimiter))
         own = _filled(lines[records[at].above : records[at].end], delimiter)[0].cells
         header = records[at]._replace(cells=[""] * (len(records[at].cells) - widths[at]) + own)
-        found[delimiter] = head = Head(delimiter, header, records[at + 1 :])
+        found[delimiter] = head = Head(delimiter, header, records[at + 1 :], rival=rival)
         cut = [width for width in widths[at:] if width > 1]
         # A comma may be the decimal mark of a single column.
         decimal = at and all(readings(lines[record.above]) for record in records[1:])
@@ -137,7 +141,7 @@ def _by_shape(lines: Sequence[str], delimiters: str, is_csv: bool) -> Head | Non
         late = len({*titles}) < len(titles)
         if 3 * len(cut) >= len(widths) - at and len(cut) > bool(at) and not (decimal or late):
             alike = Counter(cut).most_common(1)[0][1]
-            ranks[delimiter] = not lacks_header(head), alike, delimiter != ","
+            ranks[delimiter] = not _lacks_header(head), alike, delimiter != ","
     blanks = found.pop(BLANKS, None)
     if others := ranks.keys() & found.keys():
         chosen = found[max(sorted(others), key=ranks.__getitem__)]
@@ -185,8 +189,8 @@ def _by_blanks(blanks: Head, other: Head) -> bool:
     return even == len(blanks.below) or (better and 2 * even > len(blanks.below))
 
 
-def _header_by_shape(records: Sequence[Record]) -> int:
-    """The first record that is wide enough, unless it is a title over a line of names."""
+def _header_by_shape(records: Sequence[Record]) -> tuple[int, Record | None]:
+    """The first record that is wide enough and is not surely a title; and its `Head.rival`."""
     counts = Counter(record.filled for record in records if record.filled > 1)
     usual = max(counts, key=lambda filled: (counts[filled], filled), default=1)
 
@@ -195,20 +199,54 @@ def _header_by_shape(records: Sequence[Record]) -> int:
         unlabelled = not record.cells[0]
         return 2 * record.filled >= usual and (record.filled > 1 or unlabelled or usual == 1)
 
-    found = first = next(at for at, record in enumerate(records) if is_wide(record))
-    titles = True
-    for at, (before, record) in enumerate(pairwise(records[first:][:_MOST_NOTES]), first + 1):
-        below = records[at + 1 :]
-        odd = len(before.cells) != len(record.cells) or before.filled < record.filled
-        titles &= odd or any(_TITLE.search(cell[:200]) for cell in before.cells)
-        if _is_like(record, below):
-            if _is_like(record, below, numbers=False) or not titles:
-                break
-        elif (titles or record.above > before.end) and record.filled >= usual:
-            columns = (column(below, position) for position in range(len(record.cells)))
-            if any(own and (2 * len({*own}) <= len(own) or readings(own[0])) for own in columns):
-                found = at
-    return found
+    found = next(at for at, record in enumerate(records) if is_wide(record))
+    rival, is_next = None, True  # whether no case has come since the record that was found
+    is_double_spaced = all(after.above > before.end for before, after in pairwise(records))
+    for at in range(found + 1, len(records) - 1)[:_MOST_NOTES]:
+        before, row, *below = records[at - 1 :]
+        if _is_like(row, below, numbers=False):
+            break
+        if row.filled + (not row.cells[0]) < usual:
+            continue
+        apart = row.above > before.end and not is_double_spaced
+        verdict: bool | None = False
+        if (apart or is_next) and not _is_like(row, below):
+            verdict = _is_title(records[found], row, below, apart or len(before.cells) < usual)
+        if verdict:
+            found, rival = at, None
+        elif verdict is None:
+            rival = rival or row
+        is_next = verdict or _has_title_sign(row)
+    return found, rival
+
+
+def _is_title(top: Record, row: Record, below: Sequence[Record], apart: bool) -> bool | None:
+    """Whether a record is a title, over a row that is like no case. None if that cannot be told.
+
+    The less it looks like a title, the more unlike a case that row must be.
+    """
+    columns = [(cell, own) for at, cell in enumerate(row.cells) if (own := column(below, at))]
+    # Unless the cases are like one another, it says nothing that a row is like none of them.
+    telling = any(2 * len({*own}) <= len(own) or readings(own[0]) for _, own in columns)
+    # An index has no name, and in a single column a blank line may be a missing cell.
+    is_narrow = any(cell and not name for name, cell in zip_longest(top.cells[1:], row.cells[1:]))
+    if is_narrow or (apart and len(row.cells) > 1):
+        return telling or None
+    names_numbers = any(cell[:1].isalpha() and _are_numbers(own) for cell, own in columns)
+    chance = 0 if names_numbers else _chance(row, below)
+    is_prose = any(" " in cell for cell in top.cells)
+    if telling and (apart or len(top.cells) != len(row.cells) or _has_title_sign(top)):
+        return chance < _RARE or (apart and is_prose) or None
+    is_rare = len(below) > 2 and chance < (_RARE_UNDER_PROSE if is_prose else _RARE)
+    return None if is_rare or names_numbers else False
+
+
+def _has_title_sign(record: Record) -> bool:
+    return any(_TITLE.search(cell[:200]) for cell in record.cells)
+
+
+def _are_numbers(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(bool, map(readings, cells))) > len(cells)
 
 
 def _with_row_names(records: list[Record], lines: Sequence[str], delimiter: str) -> list[Record]:
@@ -226,12 +264,14 @@ def _with_row_names(records: list[Record], lines: Sequence[str], delimiter: str)
     return [header._replace(cells=["", *header.cells]), *rows]
 
 
-def lacks_header(head: Head) -> bool:
+def _lacks_header(head: Head) -> bool:
     """Whether the first record looks like the cases in more columns than like a name."""
     cells, below, votes = head.header.cells, head.below, 0.0
     others = _without_repeats(head.header, below)
     for at, cell in enumerate(cells):
         if cell and (own := column(others, at)):
+            if any(kind.fullmatch(cell) and any(map(kind.fullmatch, own)) for kind in _VALUES):
+                return True
             if cell in own or (readings(cell) and readings(own[0])):
                 # A name is seldom a number, unless that is a year.
                 votes += 2 if readings(cell) and not re.fullmatch("(19|20)[0-9]{2}", cell) else 1
@@ -250,32 +290,47 @@ def lacks_header(head: Head) -> bool:
     return votes > 0
 
 
-def second_row(head: Head, headers: Headers | None, file: CaseFile) -> tuple[bool, bool]:
-    """Whether the row below the header has units or dashes; and whether it may be the real header.
-
-    A title as wide as the table is told by that alone: the row below it is like no case.
-    """
+def has_units(head: Head, headers: Headers | None, file: CaseFile) -> bool:
+    """Whether the row below the header has units or dashes."""
     header = head.header
     if not head.below or header.above == header.end:
-        return False, False
+        return False
     row, *below = head.below
     if all(_RULE.fullmatch(cell[:200]) for cell in row.cells if cell):
-        return bool(below) and not _is_like(row, below), False
+        return bool(below) and not _is_like(row, below)
     if len(below) < 3 or is_case(row, head._replace(below=below), headers):
-        return False, False
-    is_gap = CellReader(States(), file).is_gap
-    words = {at: cell for at, cell in enumerate(row.cells) if not is_gap(cell)}
+        return False
+    words = _words(row, file)
     over_numbers = sum(any(map(readings, column(below, at)[:1])) for at in words)
-    # One word may stand for a number that was not known, if other cells are filled too.
-    units = over_numbers > 1 or over_numbers == row.filled < len(row.cells)
     if head.rank[1] or len({*words.values()}) < header.filled:
-        return units, False
-    if over_numbers and any(map(_UNIT.fullmatch, words.values())):
-        return True, False
-    if units or over_numbers == sum(cell[0].isalpha() for cell in words.values()) == header.filled:
-        return False, True
-    rare = _RARE_UNDER_PROSE if any(" " in cell for cell in header.cells) else _RARE
-    return False, _chance(row, below) < rare
+        # One word may stand for a number that was not known, if other cells are filled too.
+        return over_numbers > 1 or over_numbers == row.filled < len(row.cells)
+    # It could be the header, under a title.
+    return over_numbers > 0 and any(map(_UNIT.fullmatch, words.values()))
+
+
+def doubt(head: Head, file: CaseFile) -> str:
+    """Why the header may be none, as the start of a message, or else nothing."""
+    header, rival, names = head.header, head.rival, listing(head.header.cells, 4)
+    if not head.rank[1] and _lacks_header(head):
+        return (
+            f"the first row, {names}, looks like a case; if the file has no header, or that is it"
+        )
+    if not rival or rival not in head.below or rival.cells == header.cells:
+        return ""
+    # Names all differ, and none spells a missing cell.
+    if len({*_words(rival, file).values()}) < min(header.filled, len(rival.cells)):
+        return ""
+    return (
+        f"the row {listing(rival.cells, 4)} is like no case, so the row above it, {names}, may be "
+        "a title; to say which is the header"
+    )
+
+
+def _words(record: Record, file: CaseFile) -> dict[int, str]:
+    """The cells that are not missing, by position."""
+    is_gap = CellReader(States(), file).is_gap
+    return {at: cell for at, cell in enumerate(record.cells) if not is_gap(cell)}
 
 
 def footer(lines: Sequence[str], head: Head, headers: Headers | None) -> int:

@@ -275,6 +275,8 @@ def test_the_states_of_a_file(file, text, states):
         "Rome,79.5\n" + "Oslo,70.5\nLeeds,81.5\n" * 6,
         "1,2\n4,5\n7,8\n4,2\n",
         "f,no\nf,yes\nm,yes\nf,yes\n",
+        "no,cat\nyes,dog\n",
+        "fish,True\ndog,False\ncat,False\n",
     ],
 )
 def test_a_file_with_no_header_is_given_one(file, text):
@@ -424,6 +426,12 @@ def test_limits(file, book, tmp_path, monkeypatch):
         ("Clinic,March", "age,mass\n" + "30,70\n31,71\n" * 2),
         ("Clinic export", "sex\n" + "f\nm\n" * 4),
         ("Weights", "mass\n" + "70\n71\n" * 2),
+        ("Weights", "mass\n70\n71\n"),
+        ("Ward,Leeds", "age,ill\n60,no\n21,yes\n72,no\n"),
+        ("Ward,Leeds\nSecond draft,", TABLE),
+        ("Ward,Leeds\n,", "sex,ill\nf,no\nm,yes\nm,no\n"),
+        ("Clinic,March,", "sex,ill,pet\nf,no,cat\nm,yes,dog\n"),
+        ("Patients\n", "sex\nf\nm\nm\nf\n"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*skipped above")
@@ -432,6 +440,27 @@ def test_a_title_as_wide_as_the_table_is_settled_by_the_header(file, title, tabl
     with pytest.raises(le.FormatError, match=r"may be a title.*header="):
         le.learn(path)
     assert states_of(le.read_cases(path, header=[*expected])) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Q1: agree,pet\nmaybe,fish\nyes,cat\nyes,cat\nyes,cat\nno,dog\n",
+        "vote 2020\nleft\nright\nright\n",
+        "sex\n\nf\nm\nm\n",
+    ],
+)
+def test_a_header_that_may_be_a_title_is_not_skipped(file, text):
+    with pytest.raises(le.FormatError, match=r"may be a title.*header="):
+        le.learn(file(text))
+    named = le.read_cases(file(text), header=text.partition("\n")[0].split(","))
+    assert states_of(named) == states_of(pd.read_csv(file(text)))
+
+
+@pytest.mark.parametrize("title", ["", "Report,Q1\n", "Clinic export,,\n,,\n"])
+def test_an_index_does_not_make_the_header_a_title(file, title):
+    path = file(f"{title},pet,ill\np,fish,maybe\nq,cat,no\nr,cat,no\ns,cat,no\n")
+    assert states_of(path) == {"pet": ("cat", "fish"), "ill": ("maybe", "no")}
 
 
 @pytest.mark.parametrize("index", [[0, 1, 0, 1], [*"pqrs"], [[*"ppqq"], [1, 2, 1, 2]]])
