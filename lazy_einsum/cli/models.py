@@ -19,7 +19,7 @@ from lazy_einsum._util.progress import progress_bar
 from lazy_einsum.cases.writers import open_writer
 from lazy_einsum.cli import arguments
 from lazy_einsum.cli.arguments import EVIDENCE, NETWORK, TARGETS, Args, command, option, repeated
-from lazy_einsum.formats import losses, registry
+from lazy_einsum.formats import registry, storing
 from lazy_einsum.formats.source import Source
 from lazy_einsum.inference import decisions
 from lazy_einsum.inference.engine import Engine
@@ -200,14 +200,14 @@ def convert(args: Args) -> None:
         if os.path.exists(args.target) and os.path.samefile(args.network, args.target):
             problem = "this would overwrite the source, and lose its notes"
             raise FormatError(f"{problem}; give the target another name", args.target)
-        lost = losses.unread(Source.read(args.network, args.encoding))
+        lost = storing.unread(Source.read(args.network, args.encoding))
     save(net, args.target, lost)
 
 
 def save(net: Any, file: str, unread: Sequence[str] = ()) -> None:
     """Write a model, and warn of what the file lacks: that includes what was `unread`."""
     net.save(file)
-    if lost := [*unread, *losses.unwritten(net, registry.for_writing(file, None))]:
+    if lost := [*unread, *storing.unwritten(net, registry.for_writing(file, None))]:
         warnings.warn(f"{file} leaves out {'; '.join(lost)}", stacklevel=1)
 
 

@@ -8,12 +8,14 @@ model to the format, with `names` for its identifiers, and the same module makes
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Literal, overload
 
 from lazy_einsum._util.errors import OptionError, listing
 from lazy_einsum.formats import registry
-from lazy_einsum.formats.registry import Format
-from lazy_einsum.formats.source import Source
+from lazy_einsum.formats.source import Fault, Source
 from lazy_einsum.model.diagram import InfluenceDiagram
 from lazy_einsum.model.dynamic import DynamicNetwork, check_steps
 from lazy_einsum.model.markov import MarkovNetwork
@@ -44,46 +46,43 @@ def load(
     another kind of model, and the message names the call that opens it. A bad argument is an
     `OptionError`.
     """
-    chosen, source = _opened(path, format, encoding, steps, normalize=normalize)
-    net: BayesianNetwork = chosen.module().read(source)
+    with _opened(path, format, encoding, steps, normalize=normalize) as (chosen, source):
+        net: BayesianNetwork = chosen.module().read(source)
     return net
-
-
-def load_diagram(path: _Path, **options: Any) -> InfluenceDiagram:
-    """Read an influence diagram, as `load` would. A network is one with only chance nodes."""
-    chosen, source = _opened(path, diagrams=True, **options)
-    model = chosen.module().read(source)
-    if isinstance(model, InfluenceDiagram):
-        return model
-    return InfluenceDiagram(model, name=model.name, recall=source.recall)
-
-
-def load_dynamic(path: _Path, **options: Any) -> DynamicNetwork:
-    """Read a dynamic network without unrolling it. The options are as for `load_any`."""
-    chosen, source = _opened(path, dynamic=True, **options)
-    if not isinstance(model := chosen.module().read(source), DynamicNetwork):
-        raise source.error("nothing here changes with time; open it with load")
-    return model
-
-
-def load_markov(path: _Path, **options: Any) -> MarkovNetwork:
-    """Read a UAI file as a Markov network, as `load` would."""
-    chosen, source = _opened(path, **options)
-    if chosen.name != "uai":
-        raise source.error(
-            f"only UAI files hold Markov networks, and this is a {chosen.name!r} file; "
-            "open it with load, or with InfluenceDiagram.load if it has decisions"
-        )
-    model: MarkovNetwork = chosen.module().read_markov(source)
-    return model
 
 
 def load_any(path: _Path, **options: Any) -> Any:
     """Read whichever kind of model the file holds. `options` are `load`'s, or a `Source`'s."""
-    chosen, source = _opened(path, diagrams=True, **options)
-    if chosen.name == "uai" and chosen.module().is_markov(source):
-        return chosen.module().read_markov(source)
-    return chosen.module().read(source)
+    with _opened(path, diagrams=True, markov=True, **options) as (chosen, source):
+        return chosen.module().read(source)
+
+
+def load_diagram(path: _Path, **options: Any) -> InfluenceDiagram:
+    """Read an influence diagram. A network is one with only chance nodes."""
+    with _opened(path, diagrams=True, **options) as (chosen, source):
+        if isinstance(model := chosen.module().read(source), InfluenceDiagram):
+            return model
+    return InfluenceDiagram(model, name=model.name, recall=source.recall)
+
+
+def load_dynamic(path: _Path, **options: Any) -> DynamicNetwork:
+    """Read a dynamic network without unrolling it."""
+    with _opened(path, dynamic=True, **options) as (chosen, source):
+        if isinstance(model := chosen.module().read(source), DynamicNetwork):
+            return model
+        raise Fault("nothing here changes with time; open it with load")
+
+
+def load_markov(path: _Path, **options: Any) -> MarkovNetwork:
+    """Read a UAI file as a Markov network."""
+    with _opened(path, markov=True, factors=True, **options) as (chosen, source):
+        if chosen.name != "uai":
+            raise Fault(
+                f"only UAI files hold Markov networks, and this is a {chosen.name!r} file; "
+                "open it with load, or with InfluenceDiagram.load if it has decisions"
+            )
+        model: MarkovNetwork = chosen.module().read(source)
+    return model
 
 
 @overload
@@ -122,15 +121,18 @@ def examples() -> dict[str, str]:
     }
 
 
+@contextmanager
 def _opened(
     path: _Path,
     format: str | None = None,
     encoding: str | None = None,
     steps: int | None = None,
     **taken: Any,
-) -> tuple[Format, Source]:
+) -> Iterator[tuple[registry.Format, Source]]:
     chosen = None if format is None else registry.named(format)
     steps = None if steps is None else check_steps(steps)
-    source = Source.read(path, encoding)
-    chosen = chosen or registry.detect(source)
-    return chosen, source._replace(steps=steps, recall=not chosen.forgets, **taken)
+    source = replace(Source.read(path, encoding), steps=steps, **taken)
+    with source.locating():
+        chosen = chosen or registry.detect(source)
+        source.recall = not chosen.forgets
+        yield chosen, source

@@ -1,4 +1,4 @@
-"""From the tables that a reader finds to a network, a diagram or a dynamic network."""
+"""From the nodes and tables that a reader finds to a network, a diagram or a dynamic network."""
 
 from __future__ import annotations
 
@@ -6,21 +6,31 @@ import graphlib
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import zip_longest
 
 import numpy as np
 
-from lazy_einsum._util.errors import ModelError, listing
-from lazy_einsum.formats import limits, names, notes
-from lazy_einsum.formats.builder import Builder, Family
-from lazy_einsum.formats.source import Source
+from lazy_einsum._util.errors import ModelError, listing, warn
+from lazy_einsum.formats import names, notes
+from lazy_einsum.formats.notes import Notes
+from lazy_einsum.formats.source import Fault, Source, over_limit
+from lazy_einsum.formats.tables import Family, Row, arranged, composed
 from lazy_einsum.model.diagram import Decision, InfluenceDiagram, Member, Utility
-from lazy_einsum.model.dynamic import DynamicNetwork, earlier, lagged, unroll
+from lazy_einsum.model.dynamic import MOST_NODES, DynamicNetwork, earlier, lagged, unroll
 from lazy_einsum.model.graph import by_name, check_arcs
 from lazy_einsum.model.network import BayesianNetwork, all_checked
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.noisy_max import NoisyMax
-from lazy_einsum.model.variable import MOST_AXES, Floats, Variable, Vertex
+from lazy_einsum.model.variable import (
+    MOST_AXES,
+    TABLE_ENTRIES,
+    Floats,
+    Variable,
+    Vertex,
+    state_names,
+)
 
+NUMBERED_STATES = 2**22  # in all; these are asked for by a count, and then given names
 Assembled = BayesianNetwork | InfluenceDiagram | DynamicNetwork
 # Each with the first step that it defines, or `None` if it does not change with time.
 Definitions = Sequence[tuple["Member | Sum", int | None]]
@@ -28,43 +38,116 @@ _Factor = tuple[tuple[str, ...], Floats]  # variables, and a table with an axis 
 _ONE: _Factor = (), np.ones(())
 
 
-class Assembly(Builder):
-    """Call `declare` for every variable, then `family` for each, `define` for each, and `model`.
+class Assembly:
+    """A model that is being read: `declare` each node, then get each `family`, and `define` them.
 
-    Call `admit` before declaring a decision or a utility, and `changes` for each node that is
-    repeated in time. Such a node may have several families, each from its own first step.
+    With every family before any table, a file that is over the limits allocates nothing. A family
+    that is never defined is a decision's, or one whose table was not filled in. A node that
+    `changes` with time may have several, each from its own first step.
     """
 
     def __init__(self, source: Source) -> None:
-        super().__init__(source)
+        self.source = source
+        self.states: dict[str, tuple[str, ...]] = {}
+        self.kinds: dict[str, str] = {}  # of the nodes that are no chance nodes
+        self.experience: dict[
+            tuple[str, int], str
+        ] = {}  # lists that come with tables, by their steps
+        self._notes: dict[str, Notes] = {}
+        self._composed: dict[str, str] = {}
         self._changing: set[str] = set()
-        self._members: dict[str, dict[int, Member | Sum]] = {}
-        self._blanks: list[Family] = []
-        self._doubts: dict[str, dict[str, None]] = {}
+        self._families: dict[tuple[str, int], Family] = {}
+        self._members: dict[str, dict[int, Member | Sum]] = defaultdict(dict)
+        self._offsets: dict[str, int] = {}
+        self._known: dict[object, Floats] = {}
+        self._doubts: dict[str, dict[str, None]] = defaultdict(dict)
+        self._entries = self._numbered = 0
 
-    def doubt(self, message: str, name: str) -> None:
-        """Warn of something once the file has been read. `{}` stands for the nodes it is about."""
-        self._doubts.setdefault(message, {})[name] = None
+    def admit(self, name: str, kind: str, at: int) -> None:
+        """Say, before declaring it, that a node is of another kind than chance."""
+        if kind.lower() not in ("decision", "utility"):
+            raise Fault(f"{name!r} is a {kind} node; only discrete tables can be read", at)
+        if not self.source.diagrams:
+            problem = f"{name!r} is a {kind.lower()} node, so this is an influence diagram"
+            raise Fault(f"{problem}; open it with InfluenceDiagram.load", at)
+        self.kinds[name] = kind.lower()
 
-    def changes(self, name: str, sign: str, at: int) -> None:
+    def named(self, name: str, count: int, at: int, *lists: Sequence[str]) -> list[str]:
+        """Names for `count` states: the first that the lists have for each, or else its position.
+
+        Those that are not from the first list get a suffix if they are taken.
+        """
+        self._numbered += count
+        if self._numbered > NUMBERED_STATES:
+            raise over_limit(f"variable {name!r}", NUMBERED_STATES, "unnamed states", at)
+        states = list(map(str, range(count)))
+        for spares in reversed(lists[1:]):
+            states = [own or spare for spare, own in zip_longest(states, spares[:count])]
+        return notes.named(lists[0] or [""] * count, states) if lists else states
+
+    def declare(self, name: str, states: Sequence[str], at: int, noted: Notes = notes.NONE) -> None:
+        """Take a variable, or a utility, whose `states` are passed over."""
+        if not name or name in self.states:
+            raise Fault(f"duplicate variable {name!r}" if name else "a variable has no name", at)
+        try:
+            states = () if self.kinds.get(name) == "utility" else state_names(name, states)
+        except ModelError as error:
+            raise Fault(str(error), at) from None
+        self.source.check_decoded(name, *states, noted.title, at=at)
+        for key, given, count in ("values", noted.values, 0), ("edges", noted.edges, 1):
+            if given and states and len(given) != len(states) + count:
+                problem = f"{name!r} has {len(given)} {key}, where its {len(states)} states need"
+                raise Fault(f"{problem} {len(states) + count}", at)
+        self.states[name], self._notes[name], self._offsets[name] = states, noted, at
+        self._composed[composed(name)] = name
+
+    def changes(self, name: str, at: int, sign: str = "is part of a dynamic network") -> None:
         """Say that a node is repeated in time. `sign` is how the file shows it, for a refusal."""
-        if self._source.steps is None and (self._kinds or not self._source.dynamic):
+        if self.source.steps is None and (self.kinds or not self.source.dynamic):
             advice = "say with steps= how many time steps to unroll"
-            advice += "" if self._kinds else ", or open it with DynamicNetwork.load"
-            raise self._error(f"{name!r} {sign}; {advice}", at)
+            advice += "" if self.kinds else ", or open it with DynamicNetwork.load"
+            raise Fault(f"{name!r} {sign}; {advice}", at)
         self._changing.add(name)
 
     def earlier(self, name: str, lag: int, at: int) -> str:
         """What a family calls the parent `name` as it was `lag` steps ago."""
         if name not in self._changing:
-            raise self._error(f"an arc from an earlier {name!r} has no such node in time", at)
-        alias = earlier(name, lag)
-        if lag and alias in self._notes:
-            raise self._error(f"the name {alias!r} is needed for an earlier {name!r}", at)
-        self._states[alias] = self._states[name]
-        if name in self._kinds:
-            self._kinds[alias] = self._kinds[name]
+            raise Fault(f"an arc from an earlier {name!r} has no such node in time", at)
+        if (alias := earlier(name, lag)) in self._notes and lag:
+            raise Fault(f"the name {alias!r} is needed for an earlier {name!r}", at)
+        self.states[alias] = self.states[name]
+        if name in self.kinds:
+            self.kinds[alias] = self.kinds[name]
         return alias
+
+    def family(
+        self, name: str, parents: Sequence[str], at: int, start: int = 0, *, factored: bool = False
+    ) -> Family:
+        """Check the heading of a table before anything is allocated. A `factored` one is never."""
+        *parents, name = [
+            each if each in self.states else self._composed.get(composed(each), each)
+            for each in (*parents, name)
+        ]
+        if name not in self._notes:
+            raise Fault(f"there is a table for {name!r}, but no such variable", at)
+        if (name, start) in self._families:
+            raise Fault(f"duplicate table for {name!r}", at)
+        kind, entries = self.kinds.get(name, "chance"), len(self.states[name]) or 1
+        for parent in parents:
+            if not self.states.get(parent):
+                problem = "is a utility" if parent in self.states else "is missing"
+                raise Fault(f"the parent {parent!r} of {name!r} {problem}", at)
+            entries = min(entries * len(self.states[parent]), TABLE_ENTRIES + 1)
+        if not factored and kind != "decision":  # That has no table, however much it knows.
+            self._entries += entries
+            if self._entries > TABLE_ENTRIES:
+                raise over_limit(f"the table of {name!r}", TABLE_ENTRIES, "entries", at)
+            if len(parents) >= MOST_AXES:
+                raise Fault(f"{name!r} has more parents than an array can have axes", at)
+        states = tuple(filter(None, map(self.states.get, (*parents, name))))
+        shape = tuple(map(len, states))
+        family = Family(name, kind, tuple(parents), states, shape, at, start, self._known)
+        return self._families.setdefault((name, start), family)
 
     def define(
         self, family: Family, table: Floats, effects: Sequence[Floats] | None = None
@@ -73,42 +156,41 @@ class Assembly(Builder):
 
         With `effects`, they are the leak of a noisy-MAX node whose first state is the highest.
         """
-        name, parents, kind = family.name, family.parents, self.kind(family.name)
-        noted, states = self._notes[name], self._states[name]
+        name, parents = family.name, family.parents
+        noted, states = self._notes[name], self.states[name]
+        options = noted.of_variable()
+        listed = noted.experience or self.experience.get((name, family.start))
+        if listed and family.kind == "chance":
+            options["experience"] = _experience(family, listed)
         member: Member
         try:
-            if kind == "utility":
+            if family.kind == "utility":
                 table = table.reshape(family.shape)
                 member = Utility(name, table, parents, title=noted.title, position=noted.position)
-            elif kind == "decision":
-                member = Decision(name, states, parents, **noted.of_variable())
+            elif family.kind == "decision":
+                member = Decision(name, states, parents, **options)
+            elif effects is not None:
+                member = NoisyMax(name, states, parents, effects, table, descending=True, **options)
             else:
-                options = noted.of_variable()
-                options["experience"] = self._experience(family) if family.counts else None
-                if effects is None:
-                    member = Node(name, states, self._rows(family, table), parents, **options)
-                else:
-                    options["descending"] = True
-                    member = NoisyMax(name, states, parents, effects, table, **options)
+                table = table.reshape(family.shape)
+                if self.source.blank:  # Netica marks the rows that were never filled in.
+                    table = np.where(np.isnan(table).all(-1, keepdims=True), 1 / len(states), table)
+                member = Node(name, states, table, parents, **options)
         except ModelError as error:
-            raise self._error(str(error), family.at) from None
-        self._members.setdefault(name, {})[family.start] = member
-        self._offsets[name] = family.at
+            raise Fault(str(error), family.at) from None
+        self._members[name][family.start], self._offsets[name] = member, family.at
 
     def define_sum(self, family: Family, terms: Sequence[str], weights: Floats) -> None:
         """Take a weighted sum of utilities. The family's parents are what its weights depend on."""
         try:
-            member = Sum(family.name, family.parents, terms, weights)
+            member = Sum(family.name, [*family.parents, *terms], weights)
         except ModelError as error:
-            raise self._error(str(error), family.at) from None
-        self._members.setdefault(family.name, {})[family.start] = member
+            raise Fault(str(error), family.at) from None
+        self._members[family.name][family.start] = member
 
-    def define_blank(self, family: Family) -> None:
-        """Take a decision, or a node whose table was never filled in."""
-        if self.kind(family.name) == "decision":
-            self.define(family, np.empty(0))
-        else:
-            self._blanks.append(family)
+    def doubt(self, message: str, name: str) -> None:
+        """Warn of something once the file has been read. `{}` stands for the nodes it is about."""
+        self._doubts[message][name] = None
 
     def model(
         self,
@@ -116,137 +198,128 @@ class Assembly(Builder):
         *,
         compiled: bool = False,
         revised: Callable[[Definitions], Definitions] = list,
+        rows: Callable[[Family], Iterable[Row]] = lambda family: (),
     ) -> Assembled:
         """`compiled` says that the file shows its program to have run it, tables or no tables.
 
-        `revised` undoes what a writer had to change to fit the format.
+        `revised` undoes what a writer had to change to fit the format. `rows` finds a table's rows
+        again, should the model refuse one of them.
         """
         if not self._changing:
-            self._source.refuse_steps()
-        self._fill_blanks(compiled or self._source.takes_drawing)
-        for node in self._notes:
-            if self.kind(node) == "decision" and node not in self._members:
-                self.define_blank(self.family(node, [], self._offsets[node]))
-            if node not in self._members:
-                raise self._error(f"the table of {node!r} is missing", self._offsets[node])
-        if not self._notes:
-            raise self._error("the file declares no variables", 0)
-        self._source.check_decoded(name)
+            self.source.refuse_steps()
+        self._fill_blanks(compiled or self.source.takes_drawing)
+        self.source.check_decoded(name)
+        definitions: Definitions = [
+            (member, start if node in self._changing else None)
+            for node in self._notes
+            for start, member in sorted(self._members[node].items())
+        ]
+        records = {node: noted.renamed for node, noted in self._notes.items() if noted.renamed}
         try:
-            members, starts = zip(*revised(self._definitions()), strict=True)
-            records = {node: noted.renamed for node, noted in self._notes.items() if noted.renamed}
-            definitions = list(zip(names.restored(members, records), starts, strict=True))
-            model = self._made(definitions, notes.restored(name))
+            members, starts = zip(*revised(definitions), strict=True)
+            model = self._made(
+                list(zip(names.restored(members, records), starts, strict=True)), name
+            )
         except ModelError as error:
-            if error.node and error.node not in self._notes:
-                error.node = error.node.rpartition("[")[0]
-            raise self._error(str(error), self._blamed(error)) from None
+            raise Fault(str(error), self._blamed(error, rows)) from None
         for message, nodes in self._doubts.items():
-            self._source.warn(message.format(listing(nodes, 30)))
+            warn(f"{self.source.file}: {message.format(listing(nodes, 30))}")
         return model
-
-    def _rows(self, family: Family, entries: Floats) -> Floats:
-        table = entries.reshape(family.shape)
-        if not self._source.blank:
-            return table
-        # Netica marks the rows that were never filled in.
-        return np.where(np.isnan(table).all(axis=-1, keepdims=True), 1 / table.shape[-1], table)
-
-    def _experience(self, family: Family) -> Floats:
-        counts, rows = family.counts, family.shape[:-1]
-        if len(counts) > 1 and len(counts) != math.prod(rows):
-            problem = f"the experience of {family.name!r} has {len(counts)} numbers"
-            raise self._error(f"{problem}, where its table has {math.prod(rows)} rows", family.at)
-        return np.reshape(counts, rows if len(counts) > 1 else ())
 
     def _fill_blanks(self, anyway: bool) -> None:
         """As Netica and Hugin do. A file with only blanks is a drawing, and no model yet."""
-        if self._blanks and not anyway and all(self.kind(n) == "decision" for n in self._members):
-            first = self._blanks[0]
-            problem = f"the table of {first.name!r} is missing, as is every other"
-            raise self._error(f"{problem}; normalize=True makes them all uniform", first.at)
-        for family in self._blanks:
-            if family.is_utility:
+        drawing = not self._members and not anyway
+        for (name, start), family in self._families.items():
+            if start in self._members[name]:
+                continue
+            if family.kind == "decision":
+                self.define(family, np.empty(0))
+            elif drawing:
+                problem = f"the table of {name!r} is missing, as is every other"
+                raise Fault(f"{problem}; normalize=True makes them all uniform", family.at)
+            elif family.kind == "utility":
                 self.define(family, np.zeros(family.shape))
-                self.doubt("there are no utilities for {}, so they were taken as zero", family.name)
+                self.doubt("there are no utilities for {}, so they were taken as zero", name)
             else:
-                self.define(family, np.full(family.shape, 1 / family.shape[-1]))
-                if not self._source.blank:
-                    self.doubt("there is no table for {}, so uniform ones were used", family.name)
-
-    def _definitions(self) -> Definitions:
-        return [
-            (member, start if name in self._changing else None)
-            for name in self._notes
-            for start, member in sorted(self._members[name].items())
-        ]
+                self.define(family, np.full(family.shape, 1 / family.width))
+                if not self.source.blank:
+                    self.doubt("there is no table for {}, so uniform ones were used", name)
+        for name in [name for name in self._notes if name not in self._members]:
+            if self.kinds.get(name) != "decision":
+                raise Fault(f"the table of {name!r} is missing", self._offsets[name])
+            self.define(self.family(name, [], self._offsets[name]), np.empty(0))
+        if not self._notes:
+            raise Fault("the file declares no variables", 0)
 
     def _made(self, definitions: Definitions, name: str) -> Assembled:
-        steps, normalize = self._source.steps, self._source.normalize
-        if steps and steps * len(self._changing) > limits.UNROLLED_NODES:
-            limit = f"the limit of {limits.UNROLLED_NODES:,} nodes"
-            raise self._error(f"{steps:,} steps would take the network over {limit}")
-        if self._kinds:
+        steps, normalize, recall = self.source.steps, self.source.normalize, self.source.recall
+        if steps and steps * len(self._changing) > MOST_NODES:
+            problem = f"{steps:,} steps would take the network over"
+            raise Fault(f"{problem} the limit of {MOST_NODES:,} nodes")
+        if self.kinds:
             members = [member for member, _ in definitions]
             if steps:
-                members = unroll(self._rescaled(definitions, normalize), steps)
-            recall = self._source.recall
-            return InfluenceDiagram(folded(members), name=name, normalize=normalize, recall=recall)
+                members = unroll(_rescaled(definitions, normalize), steps)
+            return InfluenceDiagram(_folded(members), name=name, normalize=normalize, recall=recall)
         nodes = [(node, start) for node, start in definitions if isinstance(node, Node)]
         if not self._changing:
             return BayesianNetwork([node for node, _ in nodes], name=name, normalize=normalize)
         dynamic = DynamicNetwork._of(nodes, name, normalize)
         return dynamic.unroll(steps) if steps else dynamic
 
-    def _rescaled(self, definitions: Definitions, normalize: bool) -> Definitions:
-        """Before unrolling, so that the steps share one table rather than each get a copy."""
-        variables = {node.name: node for node, _ in definitions if isinstance(node, Variable)}
-        for parent in {parent for node, _ in definitions for parent in node.parents}:
-            if (name := lagged(parent, variables)[0]) in variables:
-                variables.setdefault(parent, variables[name]._with(name=parent))
-        by_start: dict[int | None, list[Node]] = {}
-        for member, start in definitions:
-            if isinstance(member, Node):
-                by_start.setdefault(start, []).append(member)
-        checked = {
-            (name, start): node
-            for start, nodes in by_start.items()
-            for name, node in all_checked(nodes, variables, normalize).items()
-        }
-        return [(checked.get((member.name, start), member), start) for member, start in definitions]
+    def _blamed(self, error: ModelError, rows: Callable[[Family], Iterable[Row]]) -> int | None:
+        """The offset of the row that the error names, or else of its table."""
+        name = error.node or ""
+        name = name if name in self._notes else name.rpartition("[")[0]
+        if family := self._families.get((name, 0)):
+            for row in rows(family):
+                if row.given and f"{family.row_name(row.given).removeprefix('row')} " in str(error):
+                    return row.at
+        return self._offsets.get(name)
 
 
-def children_of(parents: Mapping[str, Iterable[str]]) -> defaultdict[str, list[str]]:
-    """The arcs the other way round, though a parent may yet turn out to be missing."""
-    children = defaultdict[str, list[str]](list)
-    for name, own in parents.items():
-        for parent in own:
-            children[parent].append(name)
-    return children
+def _experience(family: Family, text: str) -> Floats | None:
+    """The counts in a list, nested or not, with NaN where a row's is marked as unknown."""
+    counts, rows = (
+        np.array(notes.numbers(text.replace("(", " ").replace(")", " "))),
+        family.shape[:-1],
+    )
+    if len(counts) not in (0, 1, math.prod(rows)):
+        problem = f"the experience of {family.name!r} has {len(counts)} numbers"
+        raise Fault(f"{problem}, where its table has {math.prod(rows)} rows", family.at)
+    counts[np.isinf(counts) | (counts < 0)] = math.nan
+    return counts.reshape(rows if len(counts) > 1 else ()) if len(counts) else None
+
+
+def _rescaled(definitions: Definitions, normalize: bool) -> Definitions:
+    """Before unrolling, so that the steps share one table rather than each get a copy."""
+    variables = {node.name: node for node, _ in definitions if isinstance(node, Variable)}
+    for parent in {parent for node, _ in definitions for parent in node.parents}:
+        if (name := lagged(parent, variables)[0]) in variables:
+            variables.setdefault(parent, variables[name]._with(name=parent))
+    by_start = defaultdict[int | None, list[Node]](list)
+    for member, start in definitions:
+        if isinstance(member, Node):
+            by_start[start].append(member)
+    checked = {start: all_checked(own, variables, normalize) for start, own in by_start.items()}
+    return [(checked.get(start, {}).get(node.name, node), start) for node, start in definitions]
 
 
 class Sum(Vertex):
-    """A sum of `terms`, which are utilities or sums, with weights that depend on `variables`.
+    """A sum of utilities or of sums, with weights that may depend on variables.
 
-    `weights` has an axis for each variable, and a last one for the terms.
+    Its parents are those variables and then the terms. Its weights have an axis for each variable,
+    and a last one for the terms.
     """
 
     __slots__ = ("_weights",)
 
-    def __init__(
-        self, name: str, variables: Sequence[str], terms: Sequence[str], weights: Floats
-    ) -> None:
-        super().__init__(name, [*variables, *terms], "", None)
+    def __init__(self, name: str, parents: Sequence[str], weights: Floats) -> None:
+        super().__init__(name, parents, "", None)
         self._weights = weights
 
-    def terms(self) -> Iterable[tuple[str, _Factor]]:
-        """Each term and its weight."""
-        count = self._weights.ndim - 1
-        for i, term in enumerate(self._parents[count:]):
-            yield term, (self._parents[:count], self._weights[..., i])
 
-
-def folded(members: Sequence[Member | Sum]) -> list[Member]:
+def _folded(members: Sequence[Member | Sum]) -> list[Member]:
     """The members but for the sums, with each utility scaled by its weight in the total.
 
     Sums may be nested. Whatever is in no sum counts once towards the total.
@@ -257,7 +330,9 @@ def folded(members: Sequence[Member | Sum]) -> list[Member]:
         check_arcs(by_name(members, "an influence diagram", Vertex))
     graph = {name: [term for term in node.parents if term in sums] for name, node in sums.items()}
     for name in reversed(list(graphlib.TopologicalSorter(graph).static_order())):
-        for term, own in sums[name].terms():
+        parents, table = sums[name].parents, sums[name]._weights
+        for i, term in enumerate(parents[table.ndim - 1 :]):
+            own = parents[: table.ndim - 1], table[..., i]
             weight = _combined(np.multiply, own, weights.get(name, _ONE), term)
             if term in weights:
                 weight = _combined(np.add, weights[term], weight, term)
@@ -275,20 +350,11 @@ def _scaled(member: Member, weights: Mapping[str, _Factor]) -> Member:
 
 def _combined(operation: np.ufunc, first: _Factor, second: _Factor, utility: str) -> _Factor:
     """The factor over the variables of both, with the first's first."""
-    sizes = {
-        variable: size
-        for variables, table in (first, second)
-        for variable, size in zip(variables, table.shape, strict=True)
-    }
-    if math.prod(sizes.values()) > limits.TABLE_ENTRIES or len(sizes) > MOST_AXES:
+    sizes = dict(zip(first[0] + second[0], first[1].shape + second[1].shape, strict=True))
+    if math.prod(sizes.values()) > TABLE_ENTRIES or len(sizes) > MOST_AXES:
         problem = f"the weight of {utility!r} depends on {len(sizes)} variables, which takes it"
-        raise ModelError(f"{problem} over the limit of {limits.TABLE_ENTRIES:,} entries", utility)
-    aligned = [
-        table.transpose([variables.index(v) for v in sizes if v in variables]).reshape(
-            [size if v in variables else 1 for v, size in sizes.items()]
-        )
-        for variables, table in (first, second)
-    ]
+        raise ModelError(f"{problem} over the limit of {TABLE_ENTRIES:,} entries", utility)
+    aligned = [arranged(table, variables, sizes) for variables, table in (first, second)]
     with np.errstate(over="ignore", invalid="ignore"):  # `Utility` refuses what is not finite.
         return tuple(sizes), np.asarray(operation(*aligned))
 

@@ -22,26 +22,19 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from lazy_einsum.formats import limits, names, notes
-from lazy_einsum.formats.assembly import Assembled, Assembly, children_of
-from lazy_einsum.formats.braces import (
-    C_COMMENTS,
-    LONG_STRINGS,
-    Block,
-    BraceReader,
-    Field,
-    Fields,
-    row_lengths,
-)
-from lazy_einsum.formats.builder import Family
+from lazy_einsum.formats import braces, names, notes
+from lazy_einsum.formats.assembly import Assembled, Assembly
+from lazy_einsum.formats.braces import Block, Fields, Text, unquoted
 from lazy_einsum.formats.notes import Notes, number
-from lazy_einsum.formats.source import Source
+from lazy_einsum.formats.source import Fault, Source, over_limit
+from lazy_einsum.formats.tables import Family
 from lazy_einsum.model.diagram import Member, Utility
-from lazy_einsum.model.graph import Graph, reached
+from lazy_einsum.model.graph import Graph, children_of, reached
 from lazy_einsum.model.network import RESCALED_WITHIN
 from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.variable import Variable
 
+INHERITED = 2**24  # characters in all, of what nodes take from their classes
 # `[define] kind [name] [(classes that it inherits from)]`, or a value such as `nodefont = font`.
 _HEAD = re.compile(
     r"(?P<define>define\s+)?(?P<kind>\w+)(?:\s+(?P<name>[^\s()=;]+))?(?:\s*\((?P<bases>[^()]*)\))?"
@@ -69,314 +62,283 @@ NAMES = names.Rules("[A-Za-z][A-Za-z0-9_]{0,29}", f"[^\n{notes.UNWRITABLE}]+")
 
 
 def read(source: Source) -> Assembled:
-    return _Reader(source).model()
+    braces.simplify(source, braces.C_COMMENTS, braces.LONG_STRINGS)
+    reader, name = _Reader(source), None
+    for block in braces.blocks(source.text):
+        head = _head(block)
+        if head["define"]:
+            reader.take(block)
+        elif head["kind"].lower() == "bnet" and name is None and not head["bases"]:
+            name, (settings, members) = unquoted(head["name"]), block.contents()
+            title = Fields(name, block.at, settings, _VITAL).text("title")
+            name = notes.restored(title, "\n") if name == _UNNAMED else name
+            for member in members:
+                reader.take(member)
+        else:
+            raise braces.expected("a single bnet block", block.head, block.at)
+    return reader.model(name or "")
 
 
-class _Reader(BraceReader):
-    _vital = _VITAL
-
+class _Reader:
     def __init__(self, source: Source) -> None:
-        super().__init__(source, C_COMMENTS, LONG_STRINGS)
-        self._classes: dict[str, Fields] = {}
-        self._nodes: dict[str, tuple[Fields, int]] = {}
+        self._assembly = Assembly(source)
+        self._classes: dict[str, dict[str, Text]] = {}
+        self._nodes: dict[str, Fields] = {}
         self._others: dict[str, str] = {}  # what is no variable, to its kind
         self._constants: dict[str, float] = {}
         self._copied = 0
 
-    def model(self) -> Assembled:
-        name = None
-        for block in self._tokens.blocks():
-            head = self._head(block)
-            if head["define"]:
-                self._member(block)
-            elif (head["kind"] or "").lower() == "bnet" and name is None and not head["bases"]:
-                name = self._tokens.name(head["name"] or "")
-                settings, members = self._tokens.contents(block)
-                title = self._text(self._fields(name, settings), "title")
-                name = title if name == _UNNAMED else name
-                for member in members:
-                    self._member(member)
-            else:
-                found = self._tokens.excerpt(block.head)
-                raise self._error(f"expected a single bnet block, but found {found}", block.at)
-        for family, *openings in self._families():
-            self._define(family, openings)
-        compiled = any("belief" in fields for fields, _ in self._nodes.values())
-        return self._builder.model(name or "", compiled=compiled)
-
-    def _head(self, block: Block) -> re.Match[str]:
-        head = _HEAD.fullmatch(block.head)
-        if head is None:
-            found = self._tokens.excerpt(block.head or "{")
-            raise self._error(f"expected the kind and name of a block, but found {found}", block.at)
-        return head
-
-    def _member(self, block: Block) -> None:
-        head = self._head(block)
-        keyword, name = (head["kind"] or "").lower(), self._tokens.name(head["name"] or "")
+    def take(self, block: Block) -> None:
+        """Take a node or a class of nodes, and pass over the layout and the like."""
+        head = _head(block)
+        keyword, name = head["kind"].lower(), unquoted(head["name"])
         if keyword not in ("node", "param"):
-            # Layout and the like. A misspelt `node` must not pass for that and be dropped.
-            if re.search(r"\b(?:probs|functable)\s*=", block.body, re.I):
-                found = self._tokens.excerpt(block.head)
-                raise self._error(f"{found} holds a table, but is no node", block.at)
+            if re.search(r"\b(?:probs|functable)\s*=", block.body, re.I):  # a misspelt `node`
+                raise Fault(f"{braces.excerpt(block.head)} holds a table, but is no node", block.at)
             return
-        settings, inner = self._tokens.contents(block)
+        settings, inner = block.contents()
         for part in inner:
-            self._head(part)  # It would hide a field that lacks its semicolon.
-        fields = self._inherited(name, head["bases"] or "", block.at) | self._fields(name, settings)
-        kind = self._text(fields, "kind", "nature" if keyword == "node" else "disconnected").lower()
+            _head(part)  # It would hide a field that lacks its semicolon.
+        inherited = self._inherited(name, head["bases"], block.at)
+        node = Fields(name, block.at, settings, _VITAL)
+        node |= inherited | node
+        kind = node.text("kind", "nature" if keyword == "node" else "disconnected").lower()
         if head["define"]:
-            self._classes[name] = {
-                key: fields[key] for key in (*_VITAL, "numcases") if key in fields
-            }
+            self._classes[name] = {key: node[key] for key in (*_VITAL, "numcases") if key in node}
         elif kind in _NOT_VARIABLES:
-            self._others[name], self._constants[name] = kind, number(self._text(fields, "value"))
-        elif kind in ("nature", "decision", "utility"):
-            if kind != "nature":
-                self._builder.admit(name, kind, block.at)
-            states = [] if kind == "utility" else self._states(name, fields, block.at)
-            self._builder.declare(name, states, block.at, self._notes(fields, inner, len(states)))
-            self._nodes[name] = fields, block.at
+            self._others[name], self._constants[name] = kind, number(node.text("value"))
         else:
-            raise self._builder.foreign(name, kind, block.at)
+            if kind != "nature":
+                self._assembly.admit(name, kind, block.at)
+            states = [] if kind == "utility" else _state_names(self._assembly, node)
+            self._assembly.declare(name, states, block.at, _notes(node, inner, len(states)))
+            self._nodes[name] = node
 
-    def _notes(self, fields: Fields, inner: list[Block], states: int) -> Notes:
-        centers = (_CENTER.search(part.body) for part in inner if part.head[:6].lower() == "visual")
-        center = next(filter(None, centers), None)
-        levels = notes.numbers(self._text(fields, "levels"))
-        users = " ".join(part.body for part in inner if part.head[:4].lower() == "user")
-        user = {key: self._tokens.name(text) for key, text in _USER_FIELD.findall(users)}
-        cut = len(levels) > states
-        finite = not cut and all(map(math.isfinite, levels))  # Netica's values need not be.
-        return Notes(
-            notes.restored(self._text(fields, "title").replace("\\n", "\n")),
-            notes.position(notes.numbers(center[1])) if center else None,
-            levels if cut else (),
-            (finite and levels) or notes.numbers(user.get("values", "")),
-            renamed=user.get(names.PROPERTY, ""),
-        )
+    def model(self, name: str) -> Assembled:
+        assembly, nodes = self._assembly, self._nodes.values()
+        for node, (*openings, family) in zip(nodes, list(self._families()), strict=True):
+            # A decision's table is a policy that was found for it.
+            if family.kind == "decision" or (table := _read_table(assembly, family, node)) is None:
+                continue
+            for opening in openings:
+                absent = [i for i, own in enumerate(family.parents) if own not in opening.parents]
+                assembly.define(opening, table.reshape(family.shape).mean(axis=tuple(absent)))
+                doubt = "the file does not say how {} start, so parents before step 0 count as"
+                assembly.doubt(f"{doubt} uniform", node.name)
+            assembly.experience[node.name, family.start] = node.text("numcases")
+            assembly.define(family, table)
+        return assembly.model(name, compiled=any("belief" in node for node in nodes))
 
-    def _inherited(self, name: str, bases: str, at: int) -> Fields:
-        fields: Fields = {}
-        for base in self._tokens.names(bases):
+    def _inherited(self, name: str, bases: str, at: int) -> dict[str, Text]:
+        fields: dict[str, Text] = {}
+        for base in braces.listed(bases):
             if base not in self._classes:
-                raise self._error(f"{name!r} inherits from {base!r}, which is not defined", at)
-            self._copied += sum(len(field.text) for field in self._classes[base].values())
-            if self._copied > limits.INHERITED:
-                limit = f"the limit of {limits.INHERITED:,} inherited characters"
-                raise self._error(f"{name!r} takes the network over {limit}", at)
+                raise Fault(f"{name!r} inherits from {base!r}, which is not defined", at)
             for key, field in self._classes[base].items():
-                if fields.setdefault(key, field).text != field.text:
-                    raise self._error(f"{name!r} inherits two different values of {key!r}", at)
+                self._copied += len(unquoted(field[0]))
+                if self._copied > INHERITED:
+                    raise over_limit(repr(name), INHERITED, "inherited characters", at)
+                if fields.setdefault(key, field)[0] != field[0]:
+                    raise Fault(f"{name!r} inherits two different values of {key!r}", at)
         return fields
 
-    def _states(self, name: str, fields: Fields, at: int) -> list[str]:
-        """Name each state by the first that it has of name, title, level and position."""
-        levels = self._list(name, fields, "levels")
-        if self._text(fields, "discrete").lower() == "false":
-            if not levels:
-                raise self._builder.foreign(name, "continuous", at)
-            levels = notes.intervals(levels)
-        lists = [self._list(name, fields, key) for key in ("states", "statetitles")]
-        counts = {len(given) for given in (lists[0], levels) if given}
-        if "numstates" in fields:
-            if not re.fullmatch("[0-9]{1,18}", fields["numstates"].text):
-                raise self._error(f"the 'numstates' of {name!r} is no count", at)
-            counts.add(int(fields["numstates"].text))
-        if len(counts) > 1:
-            raise self._error(f"the fields of {name!r} disagree on how many states it has", at)
-        count = counts.pop() if counts else len(lists[1])
-        if all(lists[0]) and lists[0]:
-            return lists[0]
-        states = self._builder.numbered(name, count, at)
-        for given in (levels, lists[1]):
-            for i, state in enumerate(given[:count]):
-                states[i] = state or states[i]
-        return notes.named(lists[0] or [""] * count, states)
-
-    def _families(self) -> list[list[Family]]:
-        """Each node's family, and then any that it has in the first steps."""
-        builder = self._builder
-        links = {name: self._links(name, fields) for name, (fields, _) in self._nodes.items()}
-        spans = _lags([0.0, *(delay for found in links.values() for _, delay in found)])
-        if spans is None:
-            raise self._error("the time delays are not all multiples of the shortest")
-        if len(spans) > 1:
+    def _families(self) -> Iterator[list[Family]]:
+        """Each node's families, by their first steps. Each has the parents that exist by then."""
+        assembly, links = self._assembly, {name: self._links(n) for name, n in self._nodes.items()}
+        lags = _lags([0.0, *(delay for own in links.values() for _, delay in own)])
+        if len(lags) > 1:
             children = children_of({name: [p for p, _ in own] for name, own in links.items()})
             sources = [parent for own in links.values() for parent, delay in own if delay]
-            sources += [name for name, (fields, _) in self._nodes.items() if self._fleeting(fields)]
+            for name, node in self._nodes.items():
+                lasts = self._amount(node.text("persist").strip("() \t\n").partition(",")[0])
+                sources += [name] if 0 < lasts < math.inf else []
             for name in reached(children.__getitem__, sources).keys() & links:
-                builder.changes(name, "is part of a dynamic network", self._nodes[name][1])
-        families = []
-        for name, (_, at) in self._nodes.items():
-            lags = [spans[delay] for _, delay in links[name]]
-            parents = [builder.earlier(p, spans[d], at) if d else p for p, d in links[name]]
-            family = builder.family(name, parents, at, start=max(lags, default=0))
-            families.append([family, *_openings(builder, family, lags)])
-        return families
+                assembly.changes(name, self._nodes[name].at)
+        for name, node in self._nodes.items():
+            own = [
+                (assembly.earlier(p, lags[d], node.at) if d else p, lags[d]) for p, d in links[name]
+            ]
+            yield [
+                assembly.family(
+                    name, [parent for parent, lag in own if lag <= start], node.at, start
+                )
+                for start in sorted({0, *(lag for _, lag in own)})
+            ]
 
-    def _links(self, name: str, fields: Fields) -> list[tuple[str, float]]:
+    def _links(self, node: Fields) -> list[tuple[str, float]]:
         """Each parent, and the delay of the link from it."""
-        parents = self._list(name, fields, "parents")
+        name, parents = node.name, _list(node, "parents")
         for parent in parents:
             if not parent or self._others.get(parent) == "disconnected":
                 link = f"the parent {parent!r}" if parent else "a link"
-                raise self._error(
+                raise Fault(
                     f"this is only a fragment of a network: {link} of {name!r} is disconnected; "
                     "in Netica, join it to the network that it belongs in, and save the whole",
-                    fields["parents"].at,
+                    node["parents"][1],
                 )
             if parent in self._others:
                 problem = f"the parent {parent!r} of {name!r} is {self._others[parent]}"
-                raise self._error(f"{problem}, and no chance node", fields["parents"].at)
-        if "delays" not in fields or not re.search(r"[^\s(),.0]", fields["delays"].text):
+                raise Fault(f"{problem}, and no chance node", node["parents"][1])
+        if not re.search(r"[^\s(),.0]", node.text("delays")):
             return [(parent, 0.0) for parent in parents]
-        field = fields["delays"]
-        given = [list(map(self._amount, words)) for words in _entries(self._inside(name, field))]
+        text, at = node.inside("delays")
+        given = [list(map(self._amount, words)) for words in _entries(text)]
         if any(map(any, given)):
-            self._builder.changes(name, "has a link with a time delay", field.at)
-        if len(given) != len(parents) or not all(
-            0 <= d[0] < math.inf and not any(d[1:]) for d in given
-        ):
+            self._assembly.changes(name, at, "has a link with a time delay")
+        in_time = all(0 <= delay < math.inf and not any(others) for delay, *others in given)
+        if len(given) != len(parents) or not in_time:
             problem = f"the 'delays' of {name!r} must give each parent one delay in time"
-            raise self._error(f"{problem}: a number or a constant, not negative", field.at)
+            raise Fault(f"{problem}: a number or a constant, not negative", at)
         return [(parent, delay[0]) for parent, delay in zip(parents, given, strict=True)]
 
     def _amount(self, word: str) -> float:
-        word = self._tokens.name(word).strip()
-        return self._constants[word] if word in self._constants else number(word or "0")
+        word = unquoted(word).strip()
+        return self._constants.get(word, number(word or "0"))
 
-    def _fleeting(self, fields: Fields) -> bool:
-        """Whether a node says that its value lasts only for a time."""
-        words = fields["persist"].text.strip("() \t\n").split(",") if "persist" in fields else [""]
-        return 0 < self._amount(words[0]) < math.inf
 
-    def _define(self, family: Family, openings: list[Family]) -> None:
-        # A decision's table is a policy that was found for it.
-        chosen = self._builder.kind(family.name) == "decision"
-        table = None if chosen else self._table(family, self._nodes[family.name][0])
-        if table is None:
-            for blank in (*openings, family):
-                self._builder.define_blank(blank)
-            return
-        for opening in openings:
-            self._builder.define(opening, _averaged(table, family, opening))
-            doubt = "the file does not say how {} start, so parents before step 0 count as uniform"
-            self._builder.doubt(doubt, family.name)
-        counts = notes.counts(self._text(self._nodes[family.name][0], "numcases"))
-        self._builder.define(family._replace(counts=counts), table)
+def _head(block: Block) -> dict[str, str]:
+    return block.matched(_HEAD, "the kind and name of a block").groupdict("")
 
-    def _list(self, name: str, fields: Fields, key: str) -> list[str]:
-        """An entry may be empty, and still holds its place."""
-        text = self._inside(name, fields[key]) if key in fields else ""
-        return list(map(self._tokens.name, text.split(","))) if text.strip() else []
 
-    def _table(self, family: Family, fields: Fields) -> Floats | None:
-        """The node's table, or `None` if it was never given one."""
-        determined = self._text(fields, "chance").lower() == "determin" or "probs" not in fields
-        if "functable" in fields and determined:
-            return self._function(family, fields)
-        if "probs" in fields and not family.is_utility:
-            return self._probabilities(family, fields["probs"])
-        missing = f"the table of {family.name!r} is missing"
-        if self._text(fields, "equation").strip():
-            raise self._error(f"{missing}: have Netica turn its equation into one", family.at)
-        if misspelt := [key for key in fields if re.match("prob|func", key)]:
-            raise self._error(f"{missing}: is it the {misspelt[0]!r}?", family.at)
-        return None
+def _list(node: Fields, key: str) -> list[str]:
+    """An entry may be empty, and still holds its place."""
+    text, _ = node.inside(key)
+    return list(map(unquoted, text.split(","))) if text.strip() else []
 
-    def _probabilities(self, family: Family, field: Field) -> Floats:
-        # Rows that were never filled in are for `normalize` to decide.
-        text = field.text.replace("@undef", "   nan").replace("*", "nan")
-        field = Field(text.replace("@imposs", _IMPOSSIBLE), field.at)
-        width = family.shape[-1]
-        short = text.count(",") + 1 != family.size
-        if short and "#" not in text and width > 1 and row_lengths(text) == {width - 1}:
-            rows = self._with_last_column(family, field)
-        elif "#" in text or (short and _LONE_IMPOSSIBLE.search(field.text)):
-            rows = self._with_short_rows(family, field)
-        else:
-            rows = self._nested(family, field, "'probs'")
-        rows = rows.reshape(-1, width)
-        if "@imposs" in text:  # Any distribution will do for a row that cannot be reached.
-            rows[np.signbit(rows).any(axis=1) & ~rows.any(axis=1)] = 1 / width
-            rows += 0.0
+
+def _state_names(assembly: Assembly, node: Fields) -> list[str]:
+    """Name each state by the first that it has of name, title, level and position."""
+    levels, states, titles = (_list(node, key) for key in ("levels", "states", "statetitles"))
+    if node.text("discrete").lower() == "false":
+        if not levels:
+            assembly.admit(node.name, "continuous", node.at)
+        levels = notes.intervals(levels)
+    counts = {len(given) for given in (states, levels) if given}
+    if "numstates" in node:
+        if not re.fullmatch("[0-9]{1,18}", node["numstates"][0]):
+            raise Fault(f"the 'numstates' of {node.name!r} is no count", node.at)
+        counts.add(int(node["numstates"][0]))
+    if len(counts) > 1:
+        raise Fault(f"the fields of {node.name!r} disagree on how many states it has", node.at)
+    if states and all(states):
+        return states
+    count = max(counts, default=len(titles))
+    return assembly.named(node.name, count, node.at, states, titles, levels)
+
+
+def _notes(node: Fields, inner: list[Block], states: int) -> Notes:
+    center = _CENTER.search(" ".join(b.body for b in inner if b.head[:6].lower() == "visual"))
+    users = " ".join(block.body for block in inner if block.head[:4].lower() == "user")
+    user = {key: unquoted(text) for key, text in _USER_FIELD.findall(users)}
+    levels = notes.numbers(node.text("levels"))
+    cut = len(levels) > states
+    finite = not cut and all(map(math.isfinite, levels))  # Netica's values need not be.
+    return Notes(
+        notes.restored(node.text("title").replace("\\n", "\n")),
+        notes.position(notes.numbers(center[1])) if center else None,
+        levels if cut else (),
+        (finite and levels) or notes.numbers(user.get("values", "")),
+        renamed=user.get(names.PROPERTY, ""),
+    )
+
+
+def _read_table(assembly: Assembly, family: Family, node: Fields) -> Floats | None:
+    """The node's table, or `None` if it was never given one."""
+    if "functable" in node and (node.text("chance").lower() == "determin" or "probs" not in node):
+        text, at = node["functable"]
+        if family.kind == "utility":
+            return braces.nested(family, text.replace("@imposs", "      0"), at, "utilities")
+        words = braces.listed(re.sub("[(),]", " ", text))
+        even = {"@imposs": 1 / family.width, "@undef": math.nan, "*": math.nan}
+        return family.from_states(words, _lookup(assembly, family, node), at, even)
+    if "probs" in node and family.kind != "utility":
+        return _probabilities(family, *node["probs"])
+    missing = f"the table of {family.name!r} is missing"
+    if node.text("equation").strip():
+        raise Fault(f"{missing}: have Netica turn its equation into one", family.at)
+    if misspelt := [key for key in node if re.match("prob|func", key)]:
+        raise Fault(f"{missing}: is it the {misspelt[0]!r}?", family.at)
+    return None
+
+
+def _probabilities(family: Family, given: str, at: int) -> Floats:
+    # Rows that were never filled in are for `normalize` to decide.
+    text = given.replace("@undef", "   nan").replace("*", "nan").replace("@imposs", _IMPOSSIBLE)
+    width, short = family.width, text.count(",") + 1 != family.size
+    if short and "#" not in text and width > 1 and braces.row_lengths(text) == {width - 1}:
+        rows = _with_last_column(family, text, at)
+    elif "#" in text or (short and _LONE_IMPOSSIBLE.search(text)):
+        rows = _with_short_rows(family, text, at)
+    else:
+        rows = braces.nested(family, text, at, "'probs'").reshape(-1, width)
+    if "@imposs" not in given:
         return rows
+    # Any distribution will do for a row that cannot be reached. Adding zero takes the marks off.
+    unreached = np.signbit(rows).any(axis=1, keepdims=True) & ~rows.any(axis=1, keepdims=True)
+    return np.where(unreached, 1 / width, rows + 0.0)
 
-    def _with_last_column(self, family: Family, field: Field) -> Floats:
-        """Old versions leave it out. Only a bracket round each row shows that they have."""
-        width = family.shape[-1] - 1
-        narrow = family._replace(shape=(*family.shape[:-1], width))
-        rows = self._nested(narrow, field, "'probs'").reshape(-1, width)
-        with np.errstate(over="ignore", invalid="ignore"):
-            rest = 1 - rows.sum(axis=1)
-        rest[((rest >= -RESCALED_WITHIN) & (rest < 1e-12)) | np.signbit(rows).all(axis=1)] = 0
-        return np.column_stack([rows, rest])
 
-    def _with_short_rows(self, family: Family, field: Field) -> Floats:
-        """`#1` stands for a row that is certain of state 1, and `(@imposs)` for a whole row."""
-        count, width = math.prod(family.shape[:-1]), family.shape[-1]
-        short: dict[int, int | None] = {}
-        plain = []
-        for word in re.findall(r"[^\s(),]+", _LONE_IMPOSSIBLE.sub(" #@ ", field.text)):
-            if word[0] != "#":
-                plain.append(word)
-                continue
-            row, state = len(plain) // width + len(short), _position(word, width)
-            if len(plain) % width or row >= count or (state is None and word != "#@"):
-                problem = f"the table of {family.name!r} has {count} rows of {width} states"
-                shown = self._tokens.excerpt(word.replace("#@", "@imposs"))
-                raise self._error(f"{problem}, and {shown} cannot stand for one", field.at)
-            short[row] = state
-        size = (count - len(short)) * width
-        entries = self._builder.numbers(family, " ".join(plain), size, field.at, "rest of 'probs'")
-        rows, full = np.zeros((count, width)), np.ones(count, bool)
-        full[list(short)] = False
-        rows[full] = entries.reshape(-1, width)
-        for row, state in short.items():
-            rows[row, slice(None) if state is None else state] = 1 / width if state is None else 1
-        return rows
+def _with_last_column(family: Family, text: str, at: int) -> Floats:
+    """Old versions leave it out. Only a bracket round each row shows that they have."""
+    narrow = family._replace(shape=(*family.shape[:-1], family.width - 1))
+    rows = braces.nested(narrow, text, at, "'probs'").reshape(-1, narrow.width)
+    with np.errstate(over="ignore", invalid="ignore"):
+        rest = 1 - rows.sum(axis=1)
+    rest[((rest >= -RESCALED_WITHIN) & (rest < 1e-12)) | np.signbit(rows).all(axis=1)] = 0
+    return np.column_stack([rows, rest])
 
-    def _function(self, family: Family, fields: Fields) -> Floats:
-        text, at = fields["functable"]
-        if family.is_utility:
-            return self._nested(family, Field(text.replace("@imposs", "      0"), at), "utilities")
-        words = self._tokens.names(re.sub("[(),]", " ", text))
-        even = {"@imposs": 1 / family.shape[-1], "@undef": math.nan, "*": math.nan}
-        return self._builder.function(family, words, self._lookup(family, fields), at, even)
 
-    def _lookup(self, family: Family, fields: Fields) -> Callable[[str], int | None]:
-        """A `functable` gives a state by its name, by its position or by a value."""
-        width = family.shape[-1]
-        by_name = {state: i for i, state in enumerate(family.states[-1])}
-        levels = [number(level) for level in self._list(family.name, fields, "levels")]
-        cut, ascending = len(levels) > width, sorted(levels)
-        if levels:  # A title may be a number, and need not be its state's value.
-            names = set(self._list(family.name, fields, "states"))
-            by_name = {s: i for s, i in by_name.items() if s in names or math.isnan(number(s))}
-        # An interval with equal bounds is a point, and has first claim on its value.
-        points: dict[float, list[int]] = {}
-        for i, level in enumerate(levels[:width]):
-            if not cut or level == levels[i + 1]:
-                points.setdefault(level, []).append(i)
+def _with_short_rows(family: Family, text: str, at: int) -> Floats:
+    """`#1` stands for a row that is certain of state 1, and `(@imposs)` for a whole row."""
+    count, width = family.size // family.width, family.width
+    rows, full = np.zeros((count, width)), np.ones(count, bool)
+    plain, short = [], 0
+    for word in re.findall(r"[^\s(),]+", _LONE_IMPOSSIBLE.sub(" #@ ", text)):
+        if word[0] != "#":
+            plain.append(word)
+            continue
+        row, state = len(plain) // width + short, _position(word, width)
+        if len(plain) % width or row >= count or (state is None and word != "#@"):
+            problem = f"the table of {family.name!r} has {count} rows of {width} states"
+            shown = braces.excerpt(word.replace("#@", "@imposs"))
+            raise Fault(f"{problem}, and {shown} cannot stand for one", at)
+        rows[row] = 1 / width if state is None else np.arange(width) == state
+        full[row], short = False, short + 1
+    entries = family.numbers(" ".join(plain), at, "rest of 'probs'", (count - short) * width)
+    rows[full] = entries.reshape(-1, width)
+    return rows
 
-        def index(word: str) -> int | None:
-            if word.startswith("#"):
-                return _position(word, width)
-            if word in by_name:
-                return by_name[word]
-            if (value := number(word)) in points:
-                if len(points[value]) > 1:
-                    doubt = "several states of {} have one value, which was given to the first"
-                    self._builder.doubt(doubt, family.name)
-                return points[value][0]
-            if not cut or not ascending[0] <= value <= ascending[-1]:
-                return None
-            # An interval includes its lower bound, and the highest one its upper bound too.
-            interval = min(bisect.bisect_right(ascending, value), width) - 1
-            return interval if levels[0] <= levels[-1] else width - 1 - interval
 
-        return index
+def _lookup(assembly: Assembly, family: Family, node: Fields) -> Callable[[str], int | None]:
+    """A `functable` gives a state by its name, by its position or by a value."""
+    width, levels = family.width, list(map(number, _list(node, "levels")))
+    cut, ascending, names = len(levels) > width, sorted(levels), set(_list(node, "states"))
+    by_name = {state: i for i, state in enumerate(family.states[-1])}
+    if levels:  # A title may be a number, and need not be its state's value.
+        by_name = {s: i for s, i in by_name.items() if s in names or math.isnan(number(s))}
+    # An interval with equal bounds is a point, and has first claim on its value.
+    points: dict[float, list[int]] = {}
+    for i, level in enumerate(levels[:width]):
+        if not cut or level == levels[i + 1]:
+            points.setdefault(level, []).append(i)
+
+    def index(word: str) -> int | None:
+        if word.startswith("#"):
+            return _position(word, width)
+        if word in by_name:
+            return by_name[word]
+        if (value := number(word)) in points:
+            if len(points[value]) > 1:
+                doubt = "several states of {} have one value, which was given to the first"
+                assembly.doubt(doubt, family.name)
+            return points[value][0]
+        if not cut or not ascending[0] <= value <= ascending[-1]:
+            return None
+        # An interval includes its lower bound, and the highest one its upper bound too.
+        interval = min(bisect.bisect_right(ascending, value), width) - 1
+        return interval if levels[0] <= levels[-1] else width - 1 - interval
+
+    return index
 
 
 def _position(word: str, states: int) -> int | None:
@@ -397,27 +359,13 @@ def _entries(listed: str) -> list[list[str]]:
     return found if at == len(text) else []
 
 
-def _lags(delays: Sequence[float]) -> dict[float, int] | None:
+def _lags(delays: Sequence[float]) -> dict[float, int]:
     """The steps that each delay spans. A step is 1 if all are whole, and else the shortest."""
     step = 1 if all(map(float.is_integer, delays)) else min(filter(None, delays))
-    if max(delays) / step > _LONGEST:
-        return None
-    spans = {delay: round(delay / step) for delay in delays}
-    even = all(math.isclose(lag * step, delay, rel_tol=1e-5) for delay, lag in spans.items())
-    return spans if even else None
-
-
-def _openings(builder: Assembly, family: Family, spans: Sequence[int]) -> Iterator[Family]:
-    """The families of the first steps, each with the parents that exist by then."""
-    for start in sorted({0, *spans} - {family.start}):
-        known = [parent for parent, lag in zip(family.parents, spans, strict=True) if lag <= start]
-        yield builder.family(family.name, known, family.at, start=start)
-
-
-def _averaged(table: Floats, family: Family, opening: Family) -> Floats:
-    """An opening's table, with the parents from before the first step taken as uniform."""
-    absent = [i for i, parent in enumerate(family.parents) if parent not in opening.parents]
-    return np.asarray(table.reshape(family.shape).mean(axis=tuple(absent)))
+    lags = {delay: round(min(delay / step, _LONGEST)) for delay in delays}
+    if not all(math.isclose(lag * step, delay, rel_tol=1e-5) for delay, lag in lags.items()):
+        raise Fault("the time delays are not all multiples of the shortest")
+    return lags
 
 
 def write(net: Graph[Member], real: Mapping[str, names.Real]) -> Iterator[str]:
@@ -429,7 +377,7 @@ def write(net: Graph[Member], real: Mapping[str, names.Real]) -> Iterator[str]:
         yield "visual V1 {\n\tdefdispform = BELIEFBARS;\n\t};"
     for name, node in net.items():
         yield f"\nnode {name} {{"
-        yield from (f"\t{line}" for line in _fields(node, real[name].record(name)))
+        yield from (f"\t{line}" for line in _fields(node, real[name].record))
         yield "\t};"
     yield "};"
 

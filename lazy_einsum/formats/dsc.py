@@ -11,13 +11,13 @@ Rows come in any order, each under the positions of its parents' states, counted
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
-from lazy_einsum.formats import notes
-from lazy_einsum.formats.assembly import Assembled
-from lazy_einsum.formats.braces import C_COMMENTS, Block, BraceReader, statements
-from lazy_einsum.formats.builder import Family, Row
-from lazy_einsum.formats.source import Source
-from lazy_einsum.model.node import Floats
+from lazy_einsum.formats import braces, notes
+from lazy_einsum.formats.assembly import Assembled, Assembly
+from lazy_einsum.formats.braces import Block, unquoted
+from lazy_einsum.formats.source import Fault, Source
+from lazy_einsum.formats.tables import Family, Row
 
 # The line that names the network need not have a block, and then it runs into the next head.
 _NETWORK = re.compile(r"(?:belief\s+)?network\s+([^\s;]+)[\s;]*", re.I)
@@ -27,69 +27,53 @@ _TYPE = re.compile(r"type\s*[:=]\s*discrete\s*\[\s*([0-9]{1,9})\s*\]\s*=?", re.I
 
 
 def read(source: Source) -> Assembled:
-    return _Reader(source, C_COMMENTS).model()
-
-
-class _Reader(BraceReader):
-    def model(self) -> Assembled:
-        name, tables = "", []
-        for i, block in enumerate(self._tokens.blocks()):
-            if i == 0 and (title := _NETWORK.match(block.head)):
-                name = self._tokens.name(title[1])
-                block = block._replace(head=block.head[title.end() :], at=block.at + title.end())
-                if not block.head:
-                    continue
-            head = _HEAD.fullmatch(block.head)
-            if head is None:
-                found = self._tokens.excerpt(block.head or "{")
-                raise self._error(f"expected a node or probability, but found {found}", block.at)
-            if head[1].lower() == "node":
-                self._node(self._tokens.name(head[2]), block)
-            elif head[1].lower() == "probability":
-                tables.append((head[2], block))
-        drawn = not any(block.body.strip("; \t\n") for _, block in tables)
-        for family, block in self._headed(tables):
-            if drawn and self._source.takes_drawing:
-                self._builder.define_blank(family)
-            else:
-                self._builder.define(family, self._table(family, block))
-        return self._builder.model(name)
-
-    def _node(self, name: str, block: Block) -> None:
-        settings, inner = self._tokens.contents(block)
-        types = [(int(t[1]), b) for b in inner if (t := _TYPE.fullmatch(b.head))]
-        if len(types) != 1:
-            needed = "one 'type : discrete [ n ] = { states };'"
-            raise self._error(f"variable {name!r} must be discrete, with {needed}", block.at)
-        [(count, listed)] = types
-        states = self._names(listed.body, single=count == 1)
-        if count != len(states):
-            problem = f"variable {name!r} declares {count} states and lists {len(states)}"
-            raise self._error(problem, listed.at)
-        if '"' in listed.body:
-            raise self._error(f"a quote in the states of {name!r} is never closed", listed.at)
-        found = (_SETTING.fullmatch(setting) for setting, _ in settings)
-        given = {match[1].lower(): self._tokens.name(match[2]) for match in found if match}
-        position = notes.position(notes.numbers(given.get("position", "")))
-        self._builder.declare(name, states, block.at, notes.Notes(given.get("name", ""), position))
-
-    def _table(self, family: Family, block: Block) -> Floats:
-        by_position = [{str(i): state for i, state in enumerate(s)} for s in family.states[:-1]]
-        rows, default = [], None
-        for statement, at in statements(block.body, block.body_at):
-            label, _, numbers = statement.rpartition(":")
-            label = label.strip()
-            if label.lower() == "default" and default is None:
-                default = self._builder.numbers(family, numbers, family.shape[-1], at, "'default'")
+    braces.simplify(source, braces.C_COMMENTS)
+    assembly, name, titled = Assembly(source), "", []
+    for i, block in enumerate(braces.blocks(source.text)):
+        if i == 0 and (network := _NETWORK.match(block.head)):
+            name, end = unquoted(network[1]), network.end()
+            if not (block := block._replace(head=block.head[end:], at=block.at + end)).head:
                 continue
-            positions = label[1:-1].replace(",", " ").split()
-            given = [s[p] for s, p in zip(by_position, positions, strict=False) if p in s]
-            complete = len(given) == len(positions) == len(by_position)
-            if not complete or label[:1] + label[-1:] not in ("", "()"):
-                raise self._error(
-                    f"expected a row of {family.name!r}, under the position from 0 of a state of "
-                    f"each parent, but found {self._tokens.excerpt(statement)}",
-                    at,
-                )
-            rows.append(Row(given, numbers, at))
-        return self._builder.rows(family, rows, default)
+        keyword, title = block.matched(_HEAD, "a node or probability").groups()
+        if keyword.lower() == "node":
+            _declare(assembly, unquoted(title), block)
+        elif keyword.lower() == "probability":
+            titled.append((title, block))
+    families = [assembly.family(*braces.heading(t, b.at, assembly.states)) for t, b in titled]
+    tables = {family.name: block for family, (_, block) in zip(families, titled, strict=True)}
+    if not source.takes_drawing or any(block.body.strip(braces.GAP) for _, block in titled):
+        for family in families:
+            assembly.define(family, family.from_rows(_rows(family, tables[family.name])))
+    return assembly.model(name, rows=lambda family: _rows(family, tables[family.name]))
+
+
+def _declare(assembly: Assembly, name: str, block: Block) -> None:
+    settings, inner = block.contents()
+    types = [(int(match[1]), part) for part in inner if (match := _TYPE.fullmatch(part.head))]
+    if len(types) != 1:
+        needed = "one 'type : discrete [ n ] = { states };'"
+        raise Fault(f"variable {name!r} must be discrete, with {needed}", block.at)
+    [(count, listed)] = types
+    states = braces.listed(listed.body, single=count == 1)
+    braces.check_states(name, states, count, listed.at, '"' in listed.body)
+    found = (_SETTING.fullmatch(setting) for setting, _ in settings)
+    given = {match[1].lower(): unquoted(match[2]) for match in found if match}
+    position = notes.position(notes.numbers(given.get("position", "")))
+    assembly.declare(name, states, block.at, notes.Notes(given.get("name", ""), position))
+
+
+def _rows(family: Family, block: Block) -> Iterator[Row]:
+    by_position = [{str(i): state for i, state in enumerate(own)} for own in family.states[:-1]]
+    for statement, at in braces.statements(block.body, block.body_at):
+        label, _, numbers = statement.rpartition(":")
+        label = label.strip()
+        positions = label[1:-1].replace(",", " ").split()
+        given = [own[p] for own, p in zip(by_position, positions, strict=False) if p in own]
+        complete = len(given) == len(positions) == len(by_position)
+        if label.lower() == "default":
+            yield Row(None, numbers, at)
+        elif complete and label[:1] + label[-1:] in ("", "()"):
+            yield Row(given, numbers, at)
+        else:
+            row = f"a row of {family.name!r}, under the position from 0 of a state of each parent"
+            raise braces.expected(row, statement, at)

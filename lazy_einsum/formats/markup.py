@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from xml.parsers import expat
 
-from lazy_einsum.formats import limits
-from lazy_einsum.formats.source import Source
+from lazy_einsum.formats.source import NESTING, Fault, Source
 
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 
@@ -30,72 +29,71 @@ class Element:
 
     tag: str
     attributes: dict[str, str]
-    at: int
+    children: list[Element]
+    id: str = ""
+    at: int = 0
+    document: str = ""
     text: str = ""
-    children: list[Element] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        """Its text without the white space that is layout: that written as such."""
+        if not (self.text[:1].isspace() or self.text[-1:].isspace()):
+            return self.text
+        written = self.document[self.at : self.document.find("</", self.at)]
+        written = re.sub("<!--\n*-->", "", written)
+        leading = len(written) - len(written.lstrip(_SPACE))
+        trailing = len(written) - len(written.rstrip(_SPACE))
+        return self.text[leading : len(self.text) - trailing]
 
     def all(self, *tags: str) -> list[Element]:
         return [child for child in self.children if child.tag in tags]
 
-
-class Document:
-    def __init__(self, source: Source) -> None:
-        self._data = _ASIDE.sub(lambda match: _blanked(match, source), source.text).encode()
-        # One character for each byte, since the parser's offsets count bytes.
-        self.source = source._replace(text=self._data.decode("latin-1"))
-        self._open = [Element("", {}, 0)]
-        self._texts: list[str] = []  # of the open elements, each from its mark
-        self._marks: list[int] = []
-        self._parser = expat.ParserCreate("utf-8")
-        self._parser.buffer_text = True
-        self._parser.StartElementHandler = self._start
-        self._parser.EndElementHandler = self._end
-        self._parser.CharacterDataHandler = self._texts.append
-        try:
-            self._parser.Parse(self._data, True)
-        except expat.ExpatError as error:
-            problem = f"not well-formed XML, or truncated: {expat.ErrorString(error.code)}"
-            raise self.source.error(problem, self._parser.ErrorByteIndex) from None
-        finally:
-            del self._parser  # Its handlers would keep the whole file alive in a cycle.
-        [self.root] = self._open[0].children
-
-    def one(self, owner: str, parent: Element, *tags: str) -> Element:
-        """The child that must be there, and only once. `owner` is for the message."""
-        found = parent.all(*tags)
-        if len(found) != 1:
-            problem = "has more than one" if found else "is missing its"
-            at = found[1].at if found else parent.at
-            raise self.source.error(f"{owner} {problem} <{tags[0]}>", at)
+    def one(self, tag: str, owner: str) -> Element:
+        """The child that must be there, and only once. `owner` is what a refusal calls this."""
+        found = self.all(tag)
+        if len(found) > 1:
+            raise Fault(f"{owner} has more than one <{tag}>", found[1].at)
+        if not found:
+            raise Fault(f"{owner} is missing its <{tag}>", self.at)
         return found[0]
 
-    def name(self, element: Element) -> str:
-        """An element's text without the white space that is layout: that written as such."""
-        text = element.text
-        if not text or not (text[0].isspace() or text[-1].isspace()):
-            return text
-        written = self.source.text[element.at : self.source.text.find("</", element.at)]
-        written = re.sub("<!--\n*-->", "", written)
-        leading = len(written) - len(written.lstrip(_SPACE))
-        trailing = len(written) - len(written.rstrip(_SPACE))
-        return text[leading : len(text) - trailing]
 
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        at, opened = self._data.index(b">", self._parser.CurrentByteIndex) + 1, self._open
-        if len(opened) > limits.NESTING:
-            raise self.source.error(f"<{tag}> nests deeper than the limit of {limits.NESTING}", at)
+def parse(source: Source) -> Element:
+    """The root element."""
+    data = _ASIDE.sub(_blanked, source.text).encode()
+    source.text = document = data.decode("latin-1")  # The parser's offsets count bytes.
+    texts: list[str] = []
+    opened = [(Element("", {}, []), 0)]  # each with where its own texts begin
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        at = data.index(b">", parser.CurrentByteIndex) + 1
+        if len(opened) > NESTING:
+            raise Fault(f"<{tag}> nests deeper than the limit of {NESTING}", at)
         if attributes and not "".join(attributes).islower():
             attributes = {key.lower(): value for key, value in attributes.items()}
-        element = Element(tag.lower(), attributes, at, "", [])
-        opened[-1].children.append(element)
-        opened.append(element)
-        self._marks.append(len(self._texts))
+        element = Element(tag.lower(), attributes, [], attributes.get("id", ""), at, document)
+        opened[-1][0].children.append(element)
+        opened.append((element, len(texts)))
 
-    def _end(self, tag: str) -> None:
-        element, mark = self._open.pop(), self._marks.pop()
-        if len(self._texts) > mark:
-            element.text = "".join(self._texts[mark:])
-            del self._texts[mark:]
+    def end(tag: str) -> None:
+        element, first = opened.pop()
+        if len(texts) > first:
+            element.text = "".join(texts[first:])
+            del texts[first:]
+
+    parser = expat.ParserCreate("utf-8")
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = texts.append
+    try:
+        parser.Parse(data, True)
+    except expat.ExpatError as error:
+        problem = f"not well-formed XML, or truncated: {expat.ErrorString(error.code)}"
+        raise Fault(problem, parser.ErrorByteIndex) from None
+    finally:
+        parser.StartElementHandler = None  # It would keep the whole file alive in a cycle.
+    return opened[0][0].children[0]
 
 
 def escaped(text: str) -> str:
@@ -103,10 +101,10 @@ def escaped(text: str) -> str:
     return _ESCAPED.sub(lambda match: _ENTITIES.get(match[0], f"&#{ord(match[0])};"), text)
 
 
-def _blanked(match: re.Match[str], source: Source) -> str:
+def _blanked(match: re.Match[str]) -> str:
     if match["data"]:
         return match[0]
     if match["dtd"] and (entity := re.search("<!ENTITY", match[0], re.I)):
         problem = "the file declares an XML entity, and those are never expanded"
-        raise source.error(problem, match.start() + entity.start())
+        raise Fault(problem, match.start() + entity.start())
     return "<!--" + "\n" * match[0].count("\n") + "-->"

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -28,7 +28,6 @@ from lazy_einsum.model.variable import Floats, Variable, Vertex, state_names
 V = TypeVar("V", bound=Vertex)
 
 PROPERTY = "renamed"
-IDENTIFIER = "[A-Za-z][A-Za-z0-9_]*"
 FILLER = "impossible_"
 _LONGEST = 30  # as Netica has it
 _WORDS = {"<=": "le", ">=": "ge", "≤": "le", "≥": "ge", "<": "lt", ">": "gt", "%": "pct"}
@@ -45,17 +44,10 @@ class Rules(NamedTuple):
 
 
 class Real(NamedTuple):
-    """What a node is really called, and those of its states that have stand-ins."""
+    """A node's property `renamed`, if it needs one, and the real names of its states."""
 
-    name: str
-    states: Mapping[str, str | None]
-
-    def record(self, node: str) -> str:
-        """The property of the node with this identifier, or `""` if it needs none."""
-        if node == self.name and not self.states:
-            return ""
-        pairs = [(node, self.name), *self.states.items()]
-        return ",".join(key if real is None else f"{key}:{_packed(real)}" for key, real in pairs)
+    record: str
+    states: Mapping[str, str]
 
 
 def identified(nodes: Sequence[Member], rules: Rules) -> tuple[list[Member], dict[str, Real]]:
@@ -67,21 +59,25 @@ def identified(nodes: Sequence[Member], rules: Rules) -> tuple[list[Member], dic
     pattern = rf"(?!{FILLER}\Z)(?:{rules.states})"
     real, saved, lone = {}, [], {}
     for node in nodes:
+        name = names[node.name]
         states = _stand_ins(node.states, pattern) if isinstance(node, Variable) else {}
-        own: dict[str, str | None] = {new: old for old, new in states.items() if new != old}
-        real[names[node.name]] = Real(node.name, own)
-        title = node.title or (node.name if names[node.name] != node.name else "")
-        twin: Any = _renamed(node, names, states, title)
-        if rules.two_states and len(states) == 1:
+        own = {new: old for old, new in states.items() if new != old}
+        twin: Any = _renamed(
+            node, names, states, node.title or (node.name if name != node.name else "")
+        )
+        if filled := rules.two_states and len(states) == 1:
             own |= {"": notes.spelt(twin.edges)} if twin.edges else {}
             if isinstance(twin, NoisyMax) and twin.descending:  # The filler would be its default.
                 twin = twin._plain()
-            own[FILLER], lone[twin.name] = None, [0, 0]
-            twin = twin._regrouped(
-                (*twin.states, FILLER), [[0], []], twin.values and twin.values * 2
-            )
+            lone[name], values = [0, 0], twin.values and twin.values * 2
+            twin = twin._regrouped((*twin.states, FILLER), [[0], []], values)
+        record = ""
+        if name != node.name or own or filled:
+            pairs = [f"{new}:{_packed(old)}" for new, old in ((name, node.name), *own.items())]
+            record = ",".join([*pairs, FILLER] if filled else pairs)
+        real[name] = Real(record, own)
         saved.append(twin)
-    return with_rows(saved, lone), real
+    return [with_rows(node, lone, real) for node in saved], real
 
 
 def restored(nodes: Sequence[V], records: Mapping[str, str]) -> Sequence[V]:
@@ -98,28 +94,23 @@ def restored(nodes: Sequence[V], records: Mapping[str, str]) -> Sequence[V]:
         if node.name in lone and not _is_filled(node):
             del lone[node.name]
     found = []
-    twin: Any
-    for twin in with_rows(nodes, lone):
+    for node in nodes:
+        twin: Any = with_rows(node, lone, names)
         real = states.get(twin.name, {})
         if twin.name in lone:
             edges = notes.numbers(real.get("", ""))
             twin = twin._regrouped(twin.states[:1], [[0]]).replace(edges=edges or None)
-        shown = names[twin.name] != twin.name and notes.shows(twin.title, names[twin.name])
+        shown = names[twin.name] != twin.name and _shows(twin.title, names[twin.name])
         found.append(_renamed(twin, names, real, "" if shown else twin.title))
     return found
 
 
-def with_rows(nodes: Sequence[V], picks: Mapping[str, Sequence[int]]) -> list[V]:
-    """The nodes, with the rows for just these positions among some parents' states, in order."""
-    names = {node.name for node in nodes}
-
-    def changed(node: V) -> V:
-        for axis, parent in enumerate(node.parents):
-            if pick := picks.get(lagged(parent, names)[0]):
-                node = node._along(axis, partial(_taken, pick))._with(parent_states=())
-        return node
-
-    return list(map(changed, nodes)) if picks else list(nodes)
+def with_rows(node: V, picks: Mapping[str, Sequence[int]], names: Collection[str]) -> V:
+    """One of the nodes `names`, with the rows for just these positions of some parents' states."""
+    for axis, parent in enumerate(node.parents if picks else ()):
+        if pick := picks.get(lagged(parent, names)[0]):
+            node = node._along(axis, partial(_taken, pick))._with(parent_states=())
+    return node
 
 
 def _taken(positions: Sequence[int], field: str, array: Floats, axis: int) -> Floats:
@@ -150,6 +141,11 @@ def _renamed(node: V, names: Mapping[str, str], states: Mapping[str, str], title
     if isinstance(node, Variable):
         return node._with(states=state_names(node.name, (states.get(s, s) for s in node.states)))
     return node
+
+
+def _shows(title: str, name: str) -> bool:
+    """Whether a title that was read is what this name became when it was written as one."""
+    return notes.restored(title).split() == notes.restored(notes.written(name)).split()
 
 
 def _is_filled(node: Any) -> bool:

@@ -16,20 +16,19 @@ import itertools
 import math
 import operator
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from lazy_einsum._util.errors import FormatError
-from lazy_einsum.formats import names, notes
-from lazy_einsum.formats.assembly import Assembled, Definitions, children_of
-from lazy_einsum.formats.braces import C_COMMENTS, LONG_STRINGS, Block, BraceReader, Field, Fields
-from lazy_einsum.formats.builder import Family
-from lazy_einsum.formats.notes import Notes
-from lazy_einsum.formats.source import Source
+from lazy_einsum.formats import braces, names, notes
+from lazy_einsum.formats.assembly import Assembled, Assembly, Definitions
+from lazy_einsum.formats.braces import Block, Fields, unquoted
+from lazy_einsum.formats.source import Fault, Source
+from lazy_einsum.formats.tables import Family
 from lazy_einsum.model.diagram import Decision, Member, Utility
 from lazy_einsum.model.dynamic import DynamicNetwork
-from lazy_einsum.model.graph import Graph, reached
+from lazy_einsum.model.graph import Graph, children_of, reached
 from lazy_einsum.model.network import could_be_rounded
 from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.variable import Position, Variable
@@ -41,9 +40,10 @@ _HEAD = re.compile(
 )
 # Its head has semicolons, so it is looked for before the text is cut into blocks.
 _INSTANCE = re.compile(r"instance(?<!\winstance)\s+[\w.]+\s*:")
-_KINDS = ("node", "decision", "utility")
+_VITAL = ("states", "state_values", "data")
 # pgmpy and bnlearn find keywords inside strings too, unless a no-break space follows them.
 _KEYWORD = r"(?<=node){0}|(?<=potential){0}(?= *\()"
+_UNSAFE = '"\\\n={}'
 _RESERVED = (
     "net|node|potential|data|experience|class|discrete|continuous|decision|utility|function"
     "|instance|temporal"
@@ -55,190 +55,162 @@ NAMES = names.Rules(
     r'(?! *\Z)(?:(?![%(){}"\\]|//|\bnode )[ -~])+',
     two_states=True,
 )
+_Heading = tuple[str, list[str], int]  # a potential's node, its parents and its offset
 
 
 def read(source: Source) -> Assembled:
-    return _Reader(source).model()
-
-
-class _Reader(BraceReader):
-    _vital = ("states", "state_values", "data")
-
-    def __init__(self, source: Source) -> None:
-        super().__init__(source, f"%.*|{C_COMMENTS}", LONG_STRINGS)
-        self._nodes: list[tuple[str, Fields, int]] = []
-        self._clones: list[tuple[str, str, int]] = []
-
-    def model(self) -> Assembled:
-        if instance := _INSTANCE.search(self._tokens.source.text):
-            raise self._object_oriented(instance[0].rstrip(" \t\n:"), instance.start())
-        name, blocks = self._unwrapped(list(self._tokens.blocks()))
-        potentials = []
-        for block in blocks:
-            kind, title = self._head(block)
-            if kind == "potential":
-                potentials.append((title, block))
-            elif kind == "net":
-                name = _title(self._text(self._block_fields("net", block), "name", name))
-            else:
-                self._node(kind, title, block)
-        places = _flipped({node: _position(fields) for node, fields, _ in self._nodes})
-        for node, fields, at in self._nodes:
-            self._declare(node, fields, places.get(node), at)
-        for family, block in (self._in_time if self._clones else self._headed)(potentials):
-            self._define(family, block)
-        return self._builder.model(name, revised=_tied if self._clones else list)
-
-    def _unwrapped(self, blocks: list[Block]) -> tuple[str, list[Block]]:
-        """Hugin also saves a plain network as a lone class. Return its name and its blocks."""
-        if len(blocks) == 1 and (head := self._head(blocks[0]))[0] == "class":
-            settings, inner = self._tokens.contents(blocks[0])
-            named = [setting for setting in settings if re.match(r"name\s*=", setting[0])]
-            fields = self._fields("class", named)
-            return self._text(fields, "name", self._tokens.name(head[1])), inner
-        return "", blocks
-
-    def _head(self, block: Block) -> tuple[str, str]:
-        head = _HEAD.fullmatch(block.head)
-        if head is None:
-            found = self._tokens.excerpt(block.head or "{")
-            problem = f"expected a net, node or potential block, but found {found}"
-            raise self._error(problem, block.at)
-        return " ".join(head[1].lower().split()), head[2]
-
-    def _object_oriented(self, head: str, at: int) -> Exception:
-        problem = f"{self._tokens.excerpt(head)} is part of an object-oriented network"
-        return self._error(f"{problem}; have Hugin save it as a flat one", at)
-
-    def _node(self, kind: str, title: str, block: Block) -> None:
-        name, plain = self._tokens.name(title), kind.removeprefix("discrete ")
-        if kind == "class":
-            raise self._object_oriented(block.head, block.at)
-        if kind.startswith("temporal"):
-            clone, master = map(self._tokens.name, title.partition(":")[::2])
-            self._clones.append((clone, master, block.at))
-            return
-        if plain not in _KINDS:
-            raise self._builder.foreign(name, kind.removesuffix(" node"), block.at)
-        if plain != "node":
-            self._builder.admit(name, plain, block.at)
-        self._nodes.append((name, self._block_fields(name, block), block.at))
-
-    def _declare(self, name: str, fields: Fields, place: Position | None, at: int) -> None:
-        states = self._list(name, fields.get("states"))
-        subtype = fields["subtype"].text.lower() if "subtype" in fields else ""
-        if not all(states) or not states:  # as Hugin leaves those of numbered and interval nodes
-            values = self._list(name, fields.get("state_values"))
-            derived = {
-                "number": values,
-                "interval": notes.intervals(values),
-                "boolean": ["false", "true"],
-            }.get(subtype, [])
-            if derived and not any(states):
-                states = [""] * len(derived)
-            if len(derived) != len(states):
-                derived = self._builder.numbered(name, len(states), at)
-            states = notes.named(states, derived)
-        edges = self._text(fields, "state_values" if subtype == "interval" else "edges")
-        worth = self._text(fields, "state_values" if subtype == "number" else "values")
-        title = _title(self._text(fields, "label").replace("\\n", "\n"))
-        renamed = self._text(fields, names.PROPERTY)
-        noted = Notes(title, place, notes.numbers(edges), notes.numbers(worth), renamed=renamed)
-        self._builder.declare(name, states, at, noted)
-
-    def _list(self, owner: str, field: Field | None) -> list[str]:
-        if field is None:
-            return []
-        text = self._inside(owner, field)
-        if '"' in text:
-            raise self._error(f"a quote in the states of {owner!r} is never closed", field.at)
-        return self._tokens.names(text.replace("\0\0", "\0 \0"))
-
-    def _in_time(self, potentials: list[tuple[str, Block]]) -> list[tuple[Family, Block]]:
-        """The family of each potential. A clone's is its master's in step 0."""
-        headings = [self._heading(title, block.at) for title, block in potentials]
-        masters: dict[str, str] = {}
-        given = {name for name, _, _ in headings}
-        for clone, master, at in self._clones:
-            self._builder.changes(master, "has a temporal clone, so this is a dynamic network", at)
-            if master not in self._builder:
-                raise self._error(f"{clone!r} is a clone of {master!r}, which is no node", at)
-            if clone in masters or clone in self._builder:
-                raise self._error(f"duplicate variable {clone!r}", at)
-            if missing := [name for name in (clone, master) if name not in given]:
-                raise self._error(f"the table of {missing[0]!r} is missing", at)
-            masters[clone] = master
-        for name, _, at in self._nodes:
-            self._builder.changes(name, "is part of a dynamic network", at)
-        # The masters start at step 1, and so does whatever descends from a clone and has none.
-        cloned = set(masters.values())
-        plain = {n: own for n, own, _ in headings if n not in cloned and n not in masters}
-        late = cloned.union(reached(children_of(plain).__getitem__, masters))
-        builder, families = self._builder, []
-        for (name, parents, at), (_, block) in zip(headings, potentials, strict=True):
-            if name not in masters:
-                own = [builder.earlier(masters[p], 1, at) if p in masters else p for p in parents]
-            elif all(parent in masters for parent in parents):
-                own = [masters[parent] for parent in parents]
-            else:
-                raise self._error(f"the temporal clone {name!r} has a parent that is no clone", at)
-            start = int(name in late and name not in masters)
-            families.append((builder.family(masters.get(name, name), own, at, start=start), block))
-        return families
-
-    def _define(self, family: Family, block: Block) -> None:
-        fields = self._block_fields(family.name, block)
-        if "experience" in fields:
-            family = family._replace(counts=notes.counts(fields["experience"].text))
-        # A decision's data is a policy. Where there are expressions too, `data` is what they give.
-        if self._builder.kind(family.name) == "decision":
-            self._builder.define_blank(family)
-        elif "data" in fields and not self._is_drawn(fields["data"]):
-            self._builder.define(family, self._table(family, fields["data"]))
-        elif re.search(r"[^\s(),]", self._text(fields, "model_data")):
-            problem = f"the table of {family.name!r} is missing: it has expressions, but no 'data'"
-            raise self._error(f"{problem}; have Hugin generate its tables", block.at)
-        elif misspelt := [key for key, field in fields.items() if _is_table(key, field)]:
-            problem = f"the table of {family.name!r} is missing: is {misspelt[0]!r} its 'data'?"
-            raise self._error(problem, block.at)
+    braces.simplify(source, f"%.*|{braces.C_COMMENTS}", braces.LONG_STRINGS)
+    if instance := _INSTANCE.search(source.text):
+        raise _object_oriented(instance[0].rstrip(" \t\n:"), instance.start())
+    assembly, name, blocks = Assembly(source), "", list(braces.blocks(source.text))
+    # Hugin also saves a plain network as a lone class.
+    if len(blocks) == 1 and (head := _head(blocks[0]))[0] == "class":
+        settings, blocks = blocks[0].contents()
+        named = [setting for setting in settings if re.match(r"name\s*=", setting[0])]
+        name = Fields("class", 0, named, _VITAL).text("name", unquoted(head[1]))
+    nodes, clones, potentials = [], [], []
+    for block in blocks:
+        kind, title = _head(block)
+        if kind == "potential":
+            potentials.append((title, block))
+        elif kind == "net":
+            name = _fields("net", block).text("name", name)
+        elif kind == "class":
+            raise _object_oriented(block.head, block.at)
+        elif kind.startswith("temporal"):
+            clone, _, master = map(unquoted, title.partition(":"))
+            clones.append((clone, master, block.at))
         else:
-            self._builder.define_blank(family)
+            if kind != "node":
+                assembly.admit(unquoted(title), kind.removesuffix(" node"), block.at)
+            nodes.append(_fields(unquoted(title), block))
+    places = _flipped({n.name: notes.position(notes.numbers(n.text("position"))) for n in nodes})
+    for node in nodes:
+        _declare(assembly, node, places.get(node.name))
+    headings = [braces.heading(title, block.at, assembly.states) for title, block in potentials]
+    if clones:
+        families = list(_in_time(assembly, nodes, clones, headings))
+    else:
+        families = [assembly.family(*heading) for heading in headings]
+    for family, (_, block) in zip(families, potentials, strict=True):
+        _define(assembly, family, _fields(family.name, block))
+    return assembly.model(_unlabelled(name, f"{_UNSAFE}("), revised=_tied if clones else list)
 
-    def _is_drawn(self, data: Field) -> bool:
-        """Whether a table is only brackets, and the caller takes that for one to be filled in."""
-        return self._source.takes_drawing and not data.text.strip("() \t\n")
 
-    def _table(self, family: Family, data: Field) -> Floats:
-        if "," in data.text:  # Taken for a separator, it could turn a short table into counts.
+def _head(block: Block) -> tuple[str, str]:
+    """A block's kind and its title."""
+    kind, title = block.matched(_HEAD, "a net, node or potential block").groups()
+    return re.sub(r"discrete (?=node|decision|utility)", "", " ".join(kind.lower().split())), title
+
+
+def _fields(name: str, block: Block) -> Fields:
+    return Fields(name, block.at, braces.statements(block.body, block.body_at), _VITAL)
+
+
+def _object_oriented(head: str, at: int) -> Fault:
+    problem = f"{braces.excerpt(head)} is part of an object-oriented network"
+    return Fault(f"{problem}; have Hugin save it as a flat one", at)
+
+
+def _declare(assembly: Assembly, node: Fields, place: Position | None) -> None:
+    states, subtype = _list(node, "states"), node.text("subtype").lower()
+    if not all(states) or not states:  # as Hugin leaves those of numbered and interval nodes
+        values = _list(node, "state_values")
+        spare = {
+            "number": values,
+            "interval": notes.intervals(values),
+            "boolean": ["false", "true"],
+        }
+        derived = spare.get(subtype, [])
+        if derived and not any(states):
+            states = [""] * len(derived)
+        fitting = derived if len(derived) == len(states) else []
+        states = assembly.named(node.name, len(states), node.at, states, fitting)
+    noted = notes.Notes(
+        _unlabelled(node.text("label").replace("\\n", "\n")),
+        place,
+        notes.numbers(node.text("state_values" if subtype == "interval" else "edges")),
+        notes.numbers(node.text("state_values" if subtype == "number" else "values")),
+        renamed=node.text(names.PROPERTY),
+    )
+    assembly.declare(node.name, states, node.at, noted)
+
+
+def _list(node: Fields, key: str) -> list[str]:
+    text, at = node.inside(key)
+    found = braces.listed(text.replace("\0\0", "\0 \0"))  # Strings need no space between them.
+    braces.check_states(node.name, found, None, at, '"' in text)
+    return found
+
+
+def _in_time(
+    assembly: Assembly,
+    nodes: list[Fields],
+    clones: list[tuple[str, str, int]],
+    headings: list[_Heading],
+) -> Iterator[Family]:
+    """The family of each potential. A clone's is its master's in step 0."""
+    masters: dict[str, str] = {}
+    graph = {name: parents for name, parents, _ in headings}
+    for clone, master, at in clones:
+        assembly.changes(master, at, "has a temporal clone, so this is a dynamic network")
+        if master not in assembly.states:
+            raise Fault(f"{clone!r} is a clone of {master!r}, which is no node", at)
+        if clone in masters or clone in assembly.states:
+            raise Fault(f"duplicate variable {clone!r}", at)
+        if missing := [name for name in (clone, master) if name not in graph]:
+            raise Fault(f"the table of {missing[0]!r} is missing", at)
+        masters[clone] = master
+    for node in nodes:
+        assembly.changes(node.name, node.at)
+    # The masters start at step 1, and so does whatever descends from a clone and has none.
+    cloned = set(masters.values())
+    plain = {name: own for name, own in graph.items() if name not in cloned and name not in masters}
+    late = cloned.union(reached(children_of(plain).__getitem__, masters))
+    for name, parents, at in headings:
+        if name not in masters:
+            own = [assembly.earlier(masters[p], 1, at) if p in masters else p for p in parents]
+            yield assembly.family(name, own, at, start=int(name in late))
+        elif all(parent in masters for parent in parents):
+            yield assembly.family(masters[name], [masters[parent] for parent in parents], at)
+        else:
+            raise Fault(f"the temporal clone {name!r} has a parent that is no clone", at)
+
+
+def _define(assembly: Assembly, family: Family, fields: Fields) -> None:
+    if family.kind == "decision":  # Its data is a policy.
+        return
+    assembly.experience[family.name, family.start] = fields.text("experience")
+    (data, at), missing = fields.get("data", ("", 0)), f"the table of {family.name!r} is missing"
+    # Where there are expressions too, `data` is what they give. A drawing's is only brackets.
+    if "data" in fields and (not assembly.source.takes_drawing or data.strip("() \t\n")):
+        if "," in data:  # Taken for a separator, it could turn a short table into counts.
             problem = f"the table of {family.name!r} has a comma; write decimal commas as points"
-            raise self._error(problem, data.at + data.text.index(","))
-        entries = self._nested(family, data, "'data'")
-        return entries if family.is_utility else self._from_counts(family, entries)
+            raise Fault(problem, at + data.index(","))
+        entries = braces.nested(family, data, at, "'data'")
+        assembly.define(family, _from_counts(assembly, family, entries))
+    elif re.search(r"[^\s(),]", fields.text("model_data")):
+        problem = f"{missing}: it has expressions, but no 'data'"
+        raise Fault(f"{problem}; have Hugin generate its tables", fields.at)
+    else:
+        for key, (text, _) in fields.items():
+            if text.startswith("(") and not re.fullmatch("data|experience|fading|model_.*", key):
+                raise Fault(f"{missing}: is {key!r} its 'data'?", fields.at)
 
-    def _from_counts(self, family: Family, entries: Floats) -> Floats:
-        """Rescale rows of counts. Rounded rows and invalid ones are for the network to judge."""
-        rows = entries.reshape(-1, family.shape[-1])
-        with np.errstate(over="ignore", invalid="ignore"):
-            sums = rows.sum(axis=1)
-        # Most tables are exact, which is quicker to tell.
-        if not abs(sums - 1).max() < 1e-12 and (off := ~could_be_rounded(rows)).any():
-            counts = off & np.isfinite(sums) & (sums > 0) & (rows.min(axis=1) >= 0)
-            given = rows[counts]
-            typed = (given <= 1).all(axis=1) & (given % 1).any(axis=1)
-            if typed.any() and not self._source.normalize:
-                doubt = "rows of {} look like probabilities but do not sum to one"
-                self._builder.doubt(f"{doubt}; they were rescaled, as in Hugin", family.name)
-            rows[counts] /= sums[counts, None]
+
+def _from_counts(assembly: Assembly, family: Family, entries: Floats) -> Floats:
+    """Rescale rows of counts. Rounded rows and invalid ones are for the network to judge."""
+    rows = entries.reshape(-1, family.width)
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = rows.sum(axis=1)
+    if family.kind == "utility" or abs(sums - 1).max() < 1e-12:  # Most are exact.
         return rows
-
-
-def _position(fields: Fields) -> Position | None:
-    return notes.position(notes.numbers(fields["position"].text)) if "position" in fields else None
-
-
-def _is_table(key: str, field: Field) -> bool:
-    known = key in ("data", "experience", "fading") or key.startswith("model_")
-    return not known and field.text.startswith("(")
+    counts = ~could_be_rounded(rows) & np.isfinite(sums) & (sums > 0) & (rows.min(axis=1) >= 0)
+    typed = (rows[counts] <= 1).all(axis=1) & (rows[counts] % 1).any(axis=1)
+    if typed.any() and not assembly.source.normalize:
+        doubt = "rows of {} look like probabilities but do not sum to one"
+        assembly.doubt(f"{doubt}; they were rescaled, as in Hugin", family.name)
+    return np.asarray(rows / np.where(counts, sums, 1)[:, None])
 
 
 def _tied(definitions: Definitions) -> Definitions:
@@ -260,11 +232,13 @@ def _flipped(places: Mapping[str, Position | None]) -> dict[str, Position]:
 
 def _label(text: str) -> str:
     text = re.sub(r"(states\s*)\(", rf"\1{notes.LOOK_ALIKES['(']}", text)
-    return re.sub(_KEYWORD.format(" "), "\xa0", notes.written(text, '"\\\n={}'))
+    return re.sub(_KEYWORD.format(" "), "\xa0", notes.written(text, _UNSAFE))
 
 
-def _title(label: str) -> str:
-    return label if label.isascii() else notes.restored(re.sub(_KEYWORD.format("\xa0"), " ", label))
+def _unlabelled(label: str, unsafe: Iterable[str] = notes.LOOK_ALIKES) -> str:
+    """The text that `_label` was given."""
+    spaced = re.sub(_KEYWORD.format("\xa0"), " ", label) if "\xa0" in label else label
+    return notes.restored(spaced, unsafe)
 
 
 def write(net: Graph[Member], real: Mapping[str, names.Real]) -> Iterator[str]:
@@ -308,7 +282,7 @@ def _nodes(nodes: Mapping[str, Member], real: Mapping[str, names.Real]) -> Itera
             yield f'  label = "{_label(node.title)}";'
         if name in places:
             yield f"  position = ({round(places[name][0])} {round(places[name][1])});"
-        if record := real[name].record(name):
+        if record := real[name].record:
             yield f'  {names.PROPERTY} = "{record}";'
         if isinstance(node, Variable):
             for i, state in enumerate(node.states):

@@ -1,7 +1,7 @@
 """Titles, positions, the edges of intervals, values and experience, and how text is written.
 
 A title or a position that makes no sense is passed over. Numbers that a file gives for the states
-or the rows must be as many as those, which `Builder` checks.
+or the rows must be as many as those, which `Assembly` checks.
 """
 
 from __future__ import annotations
@@ -19,7 +19,6 @@ from lazy_einsum.model.variable import Floats, Position, Variable, Vertex
 # Look-alikes for what would keep bnlearn, pyAgrum or pgmpy from opening a file, were it in a title.
 LOOK_ALIKES = {";": "\ufe54", "=": "\ufe66", "\\": "\ufe68", '"': "\u02ba", "\n": "\u2028"}
 LOOK_ALIKES |= {"{": "\ufe5b", "}": "\ufe5c", "(": "\ufe59"}
-_ORIGINALS = str.maketrans({new: old for old, new in LOOK_ALIKES.items()})
 # These are compiled when first used, which most loads are spared.
 UNWRITABLE = "\0-\x08\x0b-\x1f\ud800-\udfff\ufdd0\ufffe\uffff"
 _PROPERTY = r"(?is)(position|edges|values|experience|label|title|description|renamed)\s*[=:]\s*(.*)"
@@ -31,7 +30,7 @@ class Notes(NamedTuple):
     position: Position | None = None
     edges: tuple[float, ...] = ()
     values: tuple[float, ...] = ()
-    counts: tuple[float, ...] = ()  # the experience, as the file lists it
+    experience: str = ""  # as the file lists it
     renamed: str = ""  # the real names, as `names` records them
 
     def of_variable(self) -> dict[str, Any]:
@@ -68,12 +67,6 @@ def position(place: Sequence[float]) -> Position | None:
     return None
 
 
-def counts(text: str) -> tuple[float, ...]:
-    """The experience in a list, nested or not. It is NaN where a row's is marked as unknown."""
-    given = numbers(text.replace("(", " ").replace(")", " "))
-    return tuple(count if 0 <= count < math.inf else math.nan for count in given)
-
-
 def from_properties(properties: Iterable[str]) -> Notes:
     """Read those of the form `key = value` that say something here. The first of each counts."""
     found: dict[str, str] = {}
@@ -84,7 +77,7 @@ def from_properties(properties: Iterable[str]) -> Notes:
         position(numbers(found.get("position", ""))),
         numbers(found.get("edges", "")),
         numbers(found.get("values", "")),
-        counts(found.get("experience", "")),
+        found.get("experience", ""),
         found.get("renamed", ""),
     )
 
@@ -127,13 +120,11 @@ def written(title: str, unsafe: str = "") -> str:
     return text.translate({ord(character): LOOK_ALIKES[character] for character in unsafe})
 
 
-def restored(text: str) -> str:
-    return text if text.isascii() else text.translate(_ORIGINALS)
-
-
-def shows(title: str, name: str) -> bool:
-    """Whether a title that was read is what this name became when it was written as one."""
-    return restored(title).split() == restored(written(name)).split()
+def restored(text: str, unsafe: Iterable[str] = LOOK_ALIKES) -> str:
+    """The text with the `unsafe` characters again, in place of their look-alikes."""
+    for character in () if text.isascii() else unsafe:
+        text = text.replace(LOOK_ALIKES[character], character)
+    return text
 
 
 def intervals(bounds: Sequence[str]) -> list[str]:

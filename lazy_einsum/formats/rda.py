@@ -22,11 +22,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lazy_einsum._util import files
-from lazy_einsum._util.errors import FormatError, MissingPackageError, listing
-from lazy_einsum.formats import limits, notes
-from lazy_einsum.formats.assembly import Assembled, Assembly
-from lazy_einsum.formats.builder import Family, cleared
-from lazy_einsum.formats.source import R_START, STRAY, Source
+from lazy_einsum._util.errors import MissingPackageError, listing
+from lazy_einsum.formats import notes
+from lazy_einsum.formats.assembly import NUMBERED_STATES, Assembled, Assembly
+from lazy_einsum.formats.source import R_START, STRAY, Fault, Source
+from lazy_einsum.formats.tables import Family, cleared
 from lazy_einsum.model.names import folded
 from lazy_einsum.model.node import Floats
 
@@ -45,7 +45,7 @@ class _Table(NamedTuple):
 
 
 def read(source: Source) -> Assembled:
-    builder = Assembly(source)
+    assembly = Assembly(source)
     title, fit = _only_fit(source)
     tables = {}
     for name, node in fit.items():
@@ -53,12 +53,12 @@ def read(source: Source) -> Assembled:
         name = name or "".join(fields["node"].strings() if "node" in fields else ())
         for kind in node.labels("class"):
             if kind in _CONTINUOUS:
-                raise builder.foreign(name, f"continuous ({_CONTINUOUS[kind]})", 0)
-        table = tables[name] = _table(name, fields, source)
-        builder.declare(name, table.levels[0] or builder.numbered(name, table.shape[0], 0), 0)
-    for family in [builder.family(name, table.parents, 0) for name, table in tables.items()]:
-        builder.define(family, _rows(family, tables[family.name], builder, source))
-    return builder.model(title)
+                assembly.admit(name, f"continuous ({_CONTINUOUS[kind]})", 0)
+        table = tables[name] = _table(name, fields)
+        assembly.declare(name, table.levels[0] or assembly.named(name, table.shape[0], 0), 0)
+    for family in [assembly.family(name, table.parents, 0) for name, table in tables.items()]:
+        assembly.define(family, _rows(family, tables[family.name], assembly))
+    return assembly.model(title)
 
 
 def _only_fit(source: Source) -> tuple[str, Value]:
@@ -75,22 +75,22 @@ def _only_fit(source: Source) -> tuple[str, Value]:
         return fits[0]
     if fits:
         names = listing((name for name, _ in fits), 30)
-        raise source.error(f"this holds several networks, {names}; save one alone with saveRDS")
+        raise Fault(f"this holds several networks, {names}; save one alone with saveRDS")
     classes = {kind: None for value in found.values() for kind in value.labels("class")}
     if "bn" in classes:
-        raise source.error("this holds a bn, which has only arcs; save what bn.fit makes of it")
+        raise Fault("this holds a bn, which has only arcs; save what bn.fit makes of it")
     others = f", only objects of class {listing(classes)}" if classes else ""
-    raise source.error(f"this R file holds no network of bnlearn's class bn.fit{others}")
+    raise Fault(f"this R file holds no network of bnlearn's class bn.fit{others}")
 
 
-def _table(name: str, fields: dict[str, Value], source: Source) -> _Table:
+def _table(name: str, fields: dict[str, Value]) -> _Table:
     if "prob" not in fields or not (entries := fields["prob"].numbers()).size:
-        raise source.error(f"the table of {name!r} is missing")
+        raise Fault(f"the table of {name!r} is missing")
     prob, parents = fields["prob"], fields["parents"].strings() if "parents" in fields else []
     dim, dimnames = prob.attribute("dim"), prob.attribute("dimnames")
     sizes = dim.numbers().tolist() if dim else [entries.size]
     if not all(size >= 1 and size % 1 == 0 for size in sizes) or math.prod(sizes) != entries.size:
-        raise source.error(f"the table of {name!r} does not have as many entries as its dim says")
+        raise Fault(f"the table of {name!r} does not have as many entries as its dim says")
     shape, axes = list(map(int, sizes)), dimnames.items() if dimnames else []
     levels = [axis.strings() for _, axis in axes] or [
         prob.labels("names"),
@@ -101,19 +101,19 @@ def _table(name: str, fields: dict[str, Value], source: Source) -> _Table:
         shape, levels = shape[kept], levels[kept]
     fits = len(levels) == len(shape) == len(parents) + 1
     if not fits or any(len(own) not in (0, n) for own, n in zip(levels, shape, strict=True)):
-        raise source.error(f"the axes of the table of {name!r} are not itself and its parents")
+        raise Fault(f"the axes of the table of {name!r} are not itself and its parents")
     levels = list(map(_distinct, levels))
     named = [parent for parent, _ in axes[1:]]
     return _Table(named if sorted(named) == sorted(parents) else parents, shape, levels, entries)
 
 
-def _rows(family: Family, table: _Table, builder: Assembly, source: Source) -> Floats:
+def _rows(family: Family, table: _Table, assembly: Assembly) -> Floats:
     """The table with the node's own axis last, and each parent's states in that parent's order."""
     rows = np.moveaxis(table.entries.reshape(table.shape, order="F"), 0, -1)
     for axis, (parent, levels) in enumerate(zip(family.parents, table.levels[1:], strict=True)):
         states = family.states[axis]
         if rows.shape[axis] != len(states):
-            raise source.error(
+            raise Fault(
                 f"the table of {family.name!r} has {rows.shape[axis]} states of {parent!r}, "
                 f"which has {len(states)}"
             )
@@ -125,17 +125,17 @@ def _rows(family: Family, table: _Table, builder: Assembly, source: Source) -> F
                 break
         else:
             if any(place not in (-1, i) for i, place in enumerate(order)):
-                raise source.error(
+                raise Fault(
                     f"the table of {family.name!r} gives {parent!r} the levels {listing(levels)}, "
                     f"which are neither its own, {listing(states)}, nor in their order"
                 )
             if levels:
                 doubt = "the tables of {} have other names for a parent's states, and were read"
-                builder.doubt(f"{doubt} in order, as bnlearn reads them", family.name)
+                assembly.doubt(f"{doubt} in order, as bnlearn reads them", family.name)
     unseen = np.isnan(rows).all(axis=-1, keepdims=True)
     if unseen.any():
         doubt = "rows of {} are NaN, as bnlearn leaves those with no cases; they were made uniform"
-        builder.doubt(doubt, family.name)
+        assembly.doubt(doubt, family.name)
     return cleared(np.where(unseen, 1 / rows.shape[-1], rows))
 
 
@@ -205,14 +205,13 @@ def objects(source: Source) -> dict[str, Value]:
     data = source.text.encode("latin-1", "replace")
     start = R_START.match(data)
     if start is None:
-        raise source.error("this is not R's binary format, as save and saveRDS write it")
+        raise Fault("this is not R's binary format, as save and saveRDS write it")
     kind = _parser(start["form"], source)
     from rdata.parser import DEFAULT_ALTREP_MAP
 
-    room = [limits.NUMBERED_STATES]
+    room = [NUMBERED_STATES]
     expanders = {
-        name: partial(_expanded, name, expand, room, source)
-        for name, expand in DEFAULT_ALTREP_MAP.items()
+        name: partial(_expanded, name, expand, room) for name, expand in DEFAULT_ALTREP_MAP.items()
     }
     try:
         with warnings.catch_warnings():
@@ -221,10 +220,10 @@ def objects(source: Source) -> dict[str, Value]:
             parsed = kind(body, expand_altrep=True, altrep_constructor_dict=expanders).parse_all()
         root = Value(parsed.object, source.encoding or parsed.extra.encoding or "utf-8")
         return root.pairs() if start["workspace"] else {"": root}
-    except FormatError:
+    except Fault:
         raise
     except Exception as error:  # The parser checks nothing, and fails in many ways.
-        raise source.error(
+        raise Fault(
             "R's binary data is truncated or damaged, or holds a kind of object that cannot be "
             f"read ({type(error).__name__}: {error!s:.80}); in R, save the network alone, with "
             "saveRDS or write.bif"
@@ -239,7 +238,7 @@ def _parser(form: bytes, source: Source) -> Any:
     except ImportError as error:
         raise MissingPackageError(f"{source.file}: R's files need `pip install rdata`") from error
     if form == b"B":
-        raise source.error("this R file is in its machine's own byte order; save it with saveRDS")
+        raise Fault("this R file is in its machine's own byte order; save it with saveRDS")
     base: Any = ParserXDR if form == b"X" else ParserASCII
 
     class Parser(base):  # type: ignore[misc]
@@ -251,15 +250,13 @@ def _parser(form: bytes, source: Source) -> Any:
     return Parser
 
 
-def _expanded(
-    name: bytes, expand: Callable[[Any], Any], room: list[int], source: Source, state: Any
-) -> Any:
+def _expanded(name: bytes, expand: Callable[[Any], Any], room: list[int], state: Any) -> Any:
     """Spell out a vector that R keeps in short, such as `1:n`, while there is `room` left."""
     if name.startswith(b"compact"):
         room[0] -= abs(int(state.value[0]))
     elif name == b"deferred_string":
         room[0] -= 16 * len(state.value[0].value)  # A string takes far more memory than a number.
     if room[0] < 0:
-        limit = f"the limit of {limits.NUMBERED_STATES:,} entries"
-        raise source.error(f"its sequences are over {limit}; save the bn.fit alone with saveRDS")
+        limit = f"the limit of {NUMBERED_STATES:,} entries"
+        raise Fault(f"its sequences are over {limit}; save the bn.fit alone with saveRDS")
     return expand(state)

@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from lazy_einsum._util.errors import FormatError, OptionError, listing
-from lazy_einsum.formats.source import R_START, Source
+from lazy_einsum.formats.source import R_START, Fault, Source
 
 _HEAD = 2**20
 _XML = r"\A(?=\s*<)(?s:.*?)"
@@ -74,10 +74,10 @@ def detect(source: Source) -> Format:
             return format
     for sign, advice in _OTHERS.items():
         if re.search(sign, source.text[:_HEAD], re.I):
-            raise source.error(f"this is {advice}")
+            raise Fault(f"this is {advice}")
     if claimed:
         return claimed[0]  # Its reader can say what is wrong, and where.
-    raise source.error(f"neither the extension nor the content is of a known format ({_names()})")
+    raise Fault(f"neither the extension nor the content is of a known format ({_names()})")
 
 
 def for_writing(file: str, name: str | None) -> Format:

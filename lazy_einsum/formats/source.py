@@ -1,15 +1,18 @@
-"""The text of a file, and errors and warnings that point into it."""
+"""The text of a file, what the caller takes it for, and errors that point into it."""
 
 from __future__ import annotations
 
 import os
 import re
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 from lazy_einsum._util import files
-from lazy_einsum._util.errors import FormatError, warn
-from lazy_einsum.formats import limits
+from lazy_einsum._util.errors import FormatError
 
+FILE_BYTES = 2**28  # before and after unzipping; the largest of bnlearn's need a few hundredths
+NESTING = 32
 # `save` puts a line before what `saveRDS` writes, which starts with its form and its version.
 R_START = re.compile(
     rb"\A(?P<workspace>RD[XAB][23]\r?\n)?(?P<form>[XB](?=\n(?:\0\0\0[\x02\x03]|[\x02\x03]\0))|A(?=\r?\n[23]\r?\n))\r?\n"
@@ -28,31 +31,42 @@ _BINARY = (
 )
 
 
-class Source(NamedTuple):
+class Fault(Exception):
+    """What a reader raises, with a message and perhaps an offset, for `Source.locating`."""
+
+
+def over_limit(what: str, limit: int, unit: str, at: int | None = None) -> Fault:
+    return Fault(f"{what} takes the network over the limit of {limit:,} {unit}", at)
+
+
+@dataclass
+class Source:
     """Readers pass offsets into `text` around, so that only an error pays for counting lines.
 
-    `diagrams`, `dynamic` and `steps` say what the caller takes, so that a reader can refuse
-    anything else on the line where it starts.
+    A reader may put a simpler text in its place, as long as the lines keep their numbers. It
+    refuses a kind of model that the caller does not take on the line where that starts.
     """
 
     text: str
     file: str
     stray: bool = False  # whether some bytes did not decode
-    normalize: bool = False
-    diagrams: bool = False
-    recall: bool = True  # whether decisions remember, in the program whose file this is
-    steps: int | None = None
-    dynamic: bool = False  # whether a dynamic network is taken as it is, without `steps`
-    blank: bool = False  # whether a network with no tables yet is taken, as they are to be learnt
     binary: bool = False  # whether `text` has a character for each byte, and so no lines
     encoding: str | None = None  # the one asked for, in a binary file, whose reader must decode
+    recall: bool = True  # whether decisions remember, in the program whose file this is
+    normalize: bool = False
+    steps: int | None = None
+    diagrams: bool = False  # whether an influence diagram is taken
+    dynamic: bool = False  # whether a dynamic network is taken as it is, without `steps`
+    markov: bool = False  # whether a Markov network is taken
+    factors: bool = False  # whether a Bayesian network's tables are taken as one's factors
+    blank: bool = False  # whether a network with no tables yet is taken, as they are to be learnt
 
     @staticmethod
     def read(path: str | os.PathLike[str], encoding: str | None = None) -> Source:
         """Unpack and decode a file. The text has no NUL, and its lines end in a bare line feed."""
         file = files.file_name(path)
         encoding = None if encoding is None else files.checked_encoding(encoding)
-        with files.opened(file, limit=limits.FILE_BYTES) as stream:
+        with files.opened(file, limit=FILE_BYTES) as stream:
             data = stream.read()
         if R_START.match(data):
             return Source(data.decode("latin-1"), file, binary=True, encoding=encoding)
@@ -74,7 +88,15 @@ class Source(NamedTuple):
         """Whether the caller takes a network that has no tables yet."""
         return self.normalize or self.blank
 
-    def error(self, message: str, at: int | None = None) -> FormatError:
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Make a `Fault` into a `FormatError` that names the file and the line."""
+        try:
+            yield
+        except Fault as fault:
+            raise self._error(*fault.args) from None
+
+    def _error(self, message: str, at: int | None = None) -> FormatError:
         line = None if at is None or self.binary else self.text.count("\n", 0, at) + 1
         if len(message) > 500:  # A name may be as long as the file.
             message = f"{message[:150]}...{message[-200:]}"
@@ -86,17 +108,12 @@ class Source(NamedTuple):
         """Refuse a name or a title that a stray byte has reached. In a comment it does no harm."""
         for text in texts if self.stray or self.binary else ():
             if STRAY in text:
-                problem = f"{text[:60]!r} has bytes of another encoding; {files.REMEDY}"
-                raise self.error(problem, at)
+                raise Fault(f"{text[:60]!r} has bytes of another encoding; {files.REMEDY}", at)
 
     def refuse_steps(self) -> None:
         """For a reader that found nothing to unroll."""
         if self.steps is not None:
-            raise self.error("nothing here changes with time, so there are no steps to unroll")
-
-    def warn(self, message: str) -> None:
-        """Warn about this file."""
-        warn(f"{self.file}: {message}")
+            raise Fault("nothing here changes with time, so there are no steps to unroll")
 
 
 def _declared_encoding(data: bytes, file: str) -> str | None:

@@ -1,18 +1,22 @@
-"""From a model to a file that is either whole or not there."""
+"""From a model to a file that is either whole or not there, and what that leaves out.
+
+Readers skip what they do not need, so it is looked for here, where only a conversion pays for it.
+"""
 
 from __future__ import annotations
 
 import gzip
 import math
 import os
+import re
 from collections.abc import Collection, Iterable
 from itertools import pairwise
 from typing import Any
 
 from lazy_einsum._util import files
 from lazy_einsum._util.errors import FormatError, listing, warn
-from lazy_einsum._util.files import replacing
-from lazy_einsum.formats import limits, names, notes, registry
+from lazy_einsum.formats import names, notes, registry
+from lazy_einsum.formats.source import FILE_BYTES, Source
 from lazy_einsum.model.diagram import Decision, InfluenceDiagram, Member
 from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.graph import reached
@@ -20,16 +24,59 @@ from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.noisy_max import NoisyMax
-from lazy_einsum.model.variable import Variable
+from lazy_einsum.model.variable import TABLE_ENTRIES, Variable
 
 Savable = BayesianNetwork | InfluenceDiagram | DynamicNetwork | MarkovNetwork
 _DIGITS = 16  # about the least that a product of many probabilities takes to write
+
+_KEPT = r"(?:position|edges|values|experience|label|title|description|renamed)\b"
+_COMMENTS = {"comments": r"//(?! ~->)|/\*"}
+_NOTES, _LOOKS, _FINDINGS = "notes", "colours and other display settings", "saved findings"
+# Our own labels of states are their real names, which the node's property `renamed` has too.
+_LABEL = r'\blabel=[^<]*(?:<(?![^<>]*(?:label=|"renamed"))[^<]*)*?</(?:cpt|noisymax|de[ct])'
+_OURS = rf'(?:{_KEPT}|(?:experience_|parameters_?)\d*|states_reversed|definitions)"'
+# For each format, the signs of what its reader passes over. Outside XML, any string is "x".
+_UNREAD = {
+    "xdsl": {
+        _NOTES: r"<(?:comment|textbox|arccomment|doc)\b|<!--",
+        _FINDINGS: r"<(?:case|evidence)\b",
+        "labels of states": _LABEL,
+        "properties": f'<property id="(?!{_OURS})',
+        "submodels": r"<submodel\b",
+        "diagnostic settings": r'\b(?:diagtype|fault|ranked|target)="|<observationcost\b',
+        "which nodes are deterministic": r"<deterministic\b",
+        "sums of utilities, whose weights went into their terms": r"<mau\b",
+        _LOOKS: r'<interior color="(?!ffffff)|<(?:outline|font) color="(?!000000)|<barchart\b',
+    },
+    "dne": {
+        _NOTES: r'\b(?:comment|statecomments)\s*=[\s(,]*"x|\bkind\s*=\s*(?:constant|assume)',
+        _FINDINGS: r"\b(?:evidence|likelihood)\s*=",
+        "equations": r'\bequation\s*=\s*"x',
+        "titles of states": r"\bstates\s*=[^{}]{0,2000}?\bstatetitles\s*=",
+        "units and user fields": rf"\bunits\s*=|\buser \w+\s*{{(?!(?:\s*{_KEPT}[^;}}]*;)*\s*}})",
+        _LOOKS: r"\b(?:nodeset|nodefont|dispform|path)\b",
+    },
+    "net": {
+        _NOTES: r'\bHR_(?:Desc|State_\d+)\s*=\s*"x',
+        "comments": "%",
+        "equations": r"\bmodel_data\s*=",
+        "fading tables": r"\bfading\s*=",
+        "other attributes": rf'\b(?!{_KEPT}|(?:name|HR_\w+|ID|software)\b)\w+\s*=\s*"x',
+        _LOOKS: r"\bHR_(?!Desc|State_)\w+\s*=",
+    },
+    "bif": {**_COMMENTS, "properties": rf'\bproperty\s+(?!"?{_KEPT})[^\s,)}}]'},
+    "xmlbif": {"comments": "<!--", "properties": rf"<property>(?!\s*(?:{_KEPT}|fast\b|<))"},
+    "dsc": {**_COMMENTS, "properties": r"\bproperties\s*\{|\bcomment\s*[:=]"},
+    "uai": {"comments": r"#|(?m:^[ \t]*c\s)"},
+    "rda": {},
+}
+_STRING = rf'(?s)(?<!\\)"(?!{_KEPT})(?:[^"\\]|\\.)+"|("[^"]*")'
 
 
 def save(model: Savable, path: str | os.PathLike[str], format: str | None) -> None:
     file = files.file_name(path)
     data = contents(model, file, format)
-    with replacing(file) as stream:
+    with files.replacing(file) as stream:
         stream.write(data)
     if registry.for_writing(file, format).name == "uai" and (lost := _left_out_of_uai(model)):
         warn(f"{file}: {lost}")
@@ -45,7 +92,24 @@ def contents(model: Savable, file: str, format: str | None = None) -> bytes:
     return gzip.compress(data, compresslevel=6, mtime=0) if file.lower().endswith(".gz") else data
 
 
-def nodes_of(model: Savable) -> Collection[Member]:
+def unread(source: Source) -> list[str]:
+    """The kinds of thing that the file holds, and a network does not."""
+    text, format = source.text, registry.detect(source).name
+    if format not in ("xdsl", "xmlbif"):  # What strings say must not pass for structure.
+        text = re.sub(_STRING, lambda match: match[1] or '"x"', text)
+        text = re.sub(r'\brenamed = "x";(?:\s*HR_State_\d+ = "x";)+', "", text)
+    return [kind for kind, sign in _UNREAD[format].items() if re.search(sign, text, re.I)]
+
+
+def unwritten(model: Savable, format: registry.Format) -> list[str]:
+    """What the model holds, and the format does not."""
+    gates = [node.name for node in _nodes_of(model) if isinstance(node, NoisyMax)]
+    if "gates" in format.holds or not gates:
+        return []
+    return [f"the noisy-MAX parameters of {listing(gates, 5)}, which became full tables"]
+
+
+def _nodes_of(model: Savable) -> Collection[Member]:
     if isinstance(model, MarkovNetwork):
         return ()
     return model.nodes if isinstance(model, DynamicNetwork) else model.values()
@@ -64,12 +128,12 @@ def _lines(model: Savable, format: registry.Format) -> Any:
             holders = listing(f.extensions[0] for f in registry.FORMATS if "diagrams" in f.holds)
             raise FormatError(f"{format.name!r} files hold no influence diagram; {holders} do")
         model = _drawn_for(model, format)
-    _check_size(nodes_of(model), format)
+    _check_size(_nodes_of(model), format)
     module = format.module()
     if format.name == "uai" or isinstance(model, MarkovNetwork):
         return module.write(model)
     nodes: Any
-    nodes, real = names.identified(list(nodes_of(model)), module.NAMES)
+    nodes, real = names.identified(list(_nodes_of(model)), module.NAMES)
     if isinstance(model, DynamicNetwork):
         return module.write_dynamic(model._with_nodes(nodes), real)
     return module.write(model._made_of(nodes), real)
@@ -97,37 +161,31 @@ def _drawn_for(diagram: InfluenceDiagram, format: registry.Format) -> InfluenceD
 
 def _check_size(nodes: Collection[Member], format: registry.Format) -> None:
     """Write nothing that `load` would refuse, and say so before the work is done."""
-    gates = {node.name: node for node in nodes if isinstance(node, NoisyMax)}
-    entries = sum(n.table.size for n in nodes if not isinstance(n, NoisyMax | Decision))
-    advice = ""
-    if gates and "gates" not in format.holds:
-        advice = f"; an .xdsl file holds the noisy-MAX nodes {listing(gates, 3)} without tables"
-        for gate in gates.values():
-            gate._require_table()
-        expanded = sum(math.prod(gate._shape()) for gate in gates.values())
-        entries += expanded
-        if expanded * _DIGITS > limits.FILE_BYTES:
-            raise FormatError(
-                f"the content would be over the limit of {limits.FILE_BYTES:,} bytes{advice}"
-            )
-    if entries > limits.TABLE_ENTRIES:
-        raise FormatError(
-            f"the tables are over the limit of {limits.TABLE_ENTRIES:,} entries{advice}"
-        )
+    gates = {} if "gates" in format.holds else {n.name: n for n in nodes if isinstance(n, NoisyMax)}
+    advice = f"; an .xdsl file holds the noisy-MAX nodes {listing(gates, 3)} without tables"
+    for gate in gates.values():
+        gate._require_table()
+    expanded = sum(math.prod(gate._shape()) for gate in gates.values())
+    if expanded * _DIGITS > FILE_BYTES:
+        raise FormatError(f"the content would be over the limit of {FILE_BYTES:,} bytes{advice}")
+    entries = sum(node.table.size for node in nodes if not isinstance(node, NoisyMax | Decision))
+    if entries + expanded > TABLE_ENTRIES:
+        problem = f"the tables are over the limit of {TABLE_ENTRIES:,} entries"
+        raise FormatError(problem + advice if gates else problem)
 
 
 def _encoded(lines: Iterable[str]) -> bytes:
     data = bytearray()
     for line in lines:
         data += f"{line}\n".encode()
-        if len(data) > limits.FILE_BYTES:
-            raise FormatError(f"the content would be over the limit of {limits.FILE_BYTES:,} bytes")
+        if len(data) > FILE_BYTES:
+            raise FormatError(f"the content would be over the limit of {FILE_BYTES:,} bytes")
     return bytes(data)
 
 
 def _left_out_of_uai(model: Savable) -> str | None:
     """What a UAI file lacks of the model, which is all but numbers."""
-    nodes = nodes_of(model)
+    nodes = _nodes_of(model)
     states = {node.name: node.states for node in nodes if isinstance(node, Variable)}
     states = dict(model.variables) if isinstance(model, MarkovNetwork) else states
     numbers = {str(v): tuple(map(str, range(len(own)))) for v, own in enumerate(states.values())}

@@ -22,19 +22,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from lazy_einsum._util.errors import FormatError, ModelError
-from lazy_einsum.formats import limits, notes
+from lazy_einsum._util.errors import ModelError, warn
+from lazy_einsum.formats import notes
 from lazy_einsum.formats.assembly import Assembled, Assembly
-from lazy_einsum.formats.builder import Builder, Family, fits_better, is_stochastic, misfit
-from lazy_einsum.formats.source import Source
+from lazy_einsum.formats.source import Fault, Source
+from lazy_einsum.formats.tables import Family, fits_better, is_stochastic, misfit
 from lazy_einsum.model.diagram import InfluenceDiagram, Utility
 from lazy_einsum.model.markov import Factor, MarkovNetwork
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.variable import MOST_AXES
+from lazy_einsum.model.variable import MOST_AXES, TABLE_ENTRIES
 
-_COMMENTS = r"#.*|^[^\S\n]*[cC](?!\S).*"
-_FIRST_WORD = re.compile(rf"{_COMMENTS}|(?P<word>[^\s#]+)", re.M)
+_BLANKED = r"(?m)#.*|^[^\S\n]*[cC](?!\S).*|[^\S\n ]"  # comments, and unusual spaces
 _STATED = re.compile(r"^[ \t]*[#c][ \t]*order:[ \t]*(uai|pyagrum|pgmpy)\s*?$", re.I | re.M)
 # How aGrUM lays out the start of each kind of file, to the space.
 _BY_AGRUM = re.compile(
@@ -50,166 +49,118 @@ _UNSURE = (
 _COUNT = re.compile("[0-9]{1,18}")
 
 
-def is_markov(source: Source) -> bool:
-    words = (match["word"] for match in _FIRST_WORD.finditer(source.text) if match["word"])
-    return next(words, "").upper() == "MARKOV"
-
-
-def read(source: Source) -> Assembled:
-    words, builder = Words(source), Assembly(source)
-    at = words.at
-    if _kind(words) == "MARKOV":
-        problem = "this is a MARKOV file, and no Bayesian network; open it with MarkovNetwork.load"
-        raise source.error(problem, at)
-    _, annotated = _variables(words, builder)
-    for family, table in _tables(words, builder, _stated(source), annotated):
-        builder.define(family, table)
-    return builder.model("")
-
-
-def read_markov(source: Source) -> MarkovNetwork:
-    """A `BAYES` file is read too, as factors whose rows need not sum to one."""
-    source.refuse_steps()
-    words, builder, order = Words(source), Builder(source), _stated(source)
-    kind = _kind(words)
-    variables, annotated = _variables(words, builder)
-    if kind == "MARKOV":
-        factors = _factors(words, variables, order)
-        words.ignore_rest(lambda numbers: True)
-    else:
-        tables = _tables(words, builder, order, annotated)
-        factors = [((*family.parents, family.name), table) for family, table in tables]
-    try:
-        return MarkovNetwork(variables, factors)
-    except ModelError as error:
-        raise source.error(str(error)) from None
-
-
-def _kind(words: Words) -> str:
+def read(source: Source) -> Assembled | MarkovNetwork:
+    words, assembly = _Words(source), Assembly(source)
     at, kind = words.at, words.take(1)
     if kind.upper() not in ("BAYES", "MARKOV"):
-        raise words.unexpected("'BAYES' or 'MARKOV'", kind, at)
-    return kind.upper()
-
-
-def _variables(words: Words, builder: Builder) -> tuple[Mapping[str, list[str]], bool]:
-    """Each variable's states, and whether these lines have comments."""
-    start, found = words.at, {}
-    for i in range(words.count("the number of variables")):
-        at, name = words.at, str(i)
-        found[name] = builder.numbered(name, words.count(f"the number of states of {name!r}"), at)
-        builder.declare(name, found[name], at)
-    if not found:
-        raise words.source.error("the file declares no variables", start)
-    return found, "#" in words.commented[start : words.at]
+        raise _unexpected("'BAYES' or 'MARKOV'", kind, at)
+    if (markov := kind.upper() == "MARKOV") and not source.markov:
+        problem = "this is a MARKOV file, and no Bayesian network; open it with MarkovNetwork.load"
+        raise Fault(problem, at)
+    start = words.at
+    for name in map(str, range(words.count("the number of variables"))):
+        at, count = words.at, words.count(f"the number of states of {name!r}")
+        assembly.declare(name, assembly.named(name, count, at), at)
+    if not assembly.states:
+        raise Fault("the file declares no variables", start)
+    # The order that the file's owner has chosen, or else that which its layout shows, if any.
+    order = "pyagrum" if _BY_AGRUM.match(source.text) else None
+    order = chosen[1].lower() if (chosen := _STATED.search(source.text)) else order
+    if markov:
+        source.refuse_steps()
+        return MarkovNetwork(assembly.states, list(_factors(words, assembly.states, order)))
+    tables = _tables(words, assembly, order, annotated="#" in source.text[start : words.at])
+    if source.factors:  # Their rows need not sum to one.
+        try:
+            return MarkovNetwork(assembly.states, [((*f.parents, f.name), t) for f, t in tables])
+        except ModelError as error:
+            raise Fault(str(error)) from None
+    for family, table in tables:
+        assembly.define(family, table)
+    return assembly.model("")
 
 
 def _tables(
-    words: Words, builder: Builder, order: str | None, annotated: bool
+    words: _Words, assembly: Assembly, order: str | None, annotated: bool
 ) -> list[tuple[Family, Floats]]:
+    """`annotated` says that the lines of the variables have comments, as aGrUM's do not."""
     families, comments = [], []
     for _ in range(words.count("the number of tables")):
-        families.append(_family(words, builder))
+        at, scope = words.at, words.scope("table")
+        if not scope:
+            raise Fault("a table has no variables", at)
+        families.append(assembly.family(scope[-1], scope[:-1], at))
         comments.append(words.comment())
-    tables, before = [], ""
-    for i, family in enumerate(families):
-        families[i] = family._replace(at=words.at)
+    tables, before, width = [], "", 1
+    for family in families:
+        family = family._replace(at=words.at)
         words.size(family.size, f"the table of {family.name!r}", before)
-        at, before = words.at, f"that of {family.name!r}"
-        tables.append(builder.numbers(family, words.take(family.size), family.size, at, "list"))
-    width = families[-1].shape[-1] if families else 1
+        at, before, width = words.at, f"that of {family.name!r}", family.width
+        tables.append((family, family.numbers(words.take(family.size), at, "list")))
     words.ignore_rest(lambda row: len(row) % width > 0 or is_stochastic(row, width))
-    order = order or _fitting(families, tables)
+
+    def worst(order: str) -> float:
+        return max((misfit(_arranged(f, table, order), f.width) for f, table in tables), default=0)
+
+    if not order and fits_better(worst("pgmpy"), worst("uai")):
+        order = "pgmpy"
     # aGrUM's comments are names, where a person's may be such as P(c | a, b).
     if not order and not annotated and all(note and "|" not in note for note in comments):
-        both = (_arranged(families, tables, order) for order in ("uai", "pyagrum"))
-        if not all(map(np.array_equal, *both)):
-            raise words.source.error(_UNSURE, families[0].at)
-    return list(zip(families, _arranged(families, tables, order), strict=True))
+        for family, table in tables:
+            if not np.array_equal(_arranged(family, table, "pyagrum").ravel(), table):
+                raise Fault(_UNSURE, tables[0][0].at)
+    return [(family, _arranged(family, table, order)) for family, table in tables]
 
 
-def _family(words: Words, builder: Builder) -> Family:
-    at, scope = words.at, words.scope("table")
-    if not scope:
-        raise words.source.error("a table has no variables", at)
-    return builder.family(scope[-1], scope[:-1], at)
-
-
-def _stated(source: Source) -> str | None:
-    """The order that the file's owner has chosen, or else that which its layout shows, if any."""
-    if chosen := _STATED.search(source.text):
-        return chosen[1].lower()
-    return "pyagrum" if _BY_AGRUM.match(source.text) else None
-
-
-def _fitting(families: Sequence[Family], tables: Sequence[Floats]) -> str | None:
-    """pgmpy's order, if the rows sum to one in that and do not in the standard's, or less well."""
-    theirs, standard = (
-        max((misfit(t, t.shape[-1]) for t in _arranged(families, tables, order)), default=0)
-        for order in ("pgmpy", "uai")
-    )
-    return "pgmpy" if fits_better(theirs, standard) else None
-
-
-def _arranged(
-    families: Sequence[Family], tables: Sequence[Floats], order: str | None
-) -> list[Floats]:
-    """The tables with an axis for each parent, and the child's last."""
-    pairs = zip(families, tables, strict=True)
+def _arranged(family: Family, entries: Floats, order: str | None) -> Floats:
+    """The table with an axis for each parent, and the child's last."""
     if order == "pyagrum":
-        return [family.from_first_parent_fastest(table) for family, table in pairs]
-    if order == "pgmpy":
-        return [table.reshape(family.shape[::-1]).T for family, table in pairs]
-    return [table.reshape(family.shape) for family, table in pairs]
+        return family.from_first_parent_fastest(entries)
+    return entries.reshape(family.shape, order="F" if order == "pgmpy" else "C")
 
 
 def _factors(
-    words: Words, variables: Mapping[str, Sequence[str]], order: str | None
-) -> list[Factor]:
+    words: _Words, variables: Mapping[str, Sequence[str]], order: str | None
+) -> Iterator[Factor]:
     scopes = [_scope(words, variables) for _ in range(words.count("the number of factors"))]
-    found = []
     for i, scope in enumerate(scopes):
-        size = math.prod(len(variables[name]) for name in scope)
-        what = f"factor {i}, over ({', '.join(scope)})"
-        if size > limits.TABLE_ENTRIES:
-            problem = f"{what}, is over the limit of {limits.TABLE_ENTRIES:,} entries"
-            raise words.source.error(problem, words.at)
-        at = words.at
+        at, size = words.at, math.prod(len(variables[name]) for name in scope)
+        what, axes = f"factor {i}, over ({', '.join(scope)})", scope
+        if size > TABLE_ENTRIES:
+            raise Fault(f"{what}, is over the limit of {TABLE_ENTRIES:,} entries", at)
         words.size(size, what, f"factor {i - 1}" if i else "")
-        axes = scope
         if order != "uai" and (match := _AGRUMS_AXES.fullmatch(words.comment() or "")):
             listed = match[1].replace(",", " ").split()[::-1]
             axes = tuple(listed) if sorted(listed) == sorted(scope) else scope
             if axes != scope and order != "pyagrum":
-                raise words.source.error(_UNSURE, at)
-        table = _entries(words, size, what).reshape([len(variables[name]) for name in axes])
-        found.append((axes, table))
-    return found
+                raise Fault(_UNSURE, at)
+        yield axes, _entries(words, size, what).reshape([len(variables[name]) for name in axes])
+    words.ignore_rest(lambda numbers: True)
 
 
-def _scope(words: Words, variables: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
+def _scope(words: _Words, variables: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
     at, scope = words.at, words.scope("factor")
     for name in scope:
         if name not in variables:
-            raise words.source.error(f"a factor is over {name}, but there is no such variable", at)
+            raise Fault(f"a factor is over {name}, but there is no such variable", at)
     if len(set(scope)) < len(scope):
-        raise words.source.error("a factor has a duplicate variable", at)
+        raise Fault("a factor has a duplicate variable", at)
     if len(scope) > MOST_AXES:
-        raise words.source.error("a factor has more variables than an array can have axes", at)
+        raise Fault("a factor has more variables than an array can have axes", at)
     return scope
 
 
-def _entries(words: Words, size: int, what: str) -> Floats:
+def _entries(words: _Words, size: int, what: str) -> Floats:
     at, text = words.at, words.take(size)
     given = text.split()
     if len(given) < size:
-        raise words.source.error(f"{what}, has {len(given)} numbers where {size} are needed", at)
+        raise Fault(f"{what}, has {len(given)} numbers where {size} are needed", at)
     entries = np.fromiter(map(notes.number, given), np.float64, size)
     if (bad := ~((entries >= 0) & (entries < math.inf))).any():
         first = int(bad.argmax())
         at += len(text) - len(text.split(None, first)[-1])
         problem = f"holds {given[first][:40]!r}, where a finite number is needed, not negative"
-        raise words.source.error(f"{what}, {problem}", at)
+        raise Fault(f"{what}, {problem}", at)
     return entries
 
 
@@ -221,8 +172,11 @@ def read_evidence(
         variables = list(model.variables.items())
     else:
         variables = [(n.name, n.states) for n in model.values() if not isinstance(n, Utility)]
-    words = Words(Source.read(path))
-    error = words.source.error
+    with (source := Source.read(path)).locating():
+        return _findings(_Words(source), variables)
+
+
+def _findings(words: _Words, variables: Sequence[tuple[str, Sequence[str]]]) -> dict[str, str]:
     if not words.left:
         return {}
     at, count = words.at, words.count("the number of findings")
@@ -231,28 +185,27 @@ def read_evidence(
         at, count = words.at, words.count("the number of findings")
     if words.left != 2 * count:
         problem = f"{count} findings need {2 * count} numbers, and {words.left} follow"
-        raise error(f"{problem}; a file may hold only one case", at)
+        raise Fault(f"{problem}; a file may hold only one case", at)
     found: dict[str, str] = {}
     for _ in range(count):
         at, v, s = words.at, words.count("a variable's number"), words.count("a state's number")
         if v >= len(variables):
-            raise error(f"there is no variable {v}: the model has {len(variables)}, from 0", at)
+            raise Fault(f"there is no variable {v}: the model has {len(variables)}, from 0", at)
         name, states = variables[v]
         if s >= len(states):
-            raise error(f"variable {v} has no state {s}: it has {len(states)}, from 0", at)
+            raise Fault(f"variable {v} has no state {s}: it has {len(states)}, from 0", at)
         if found.setdefault(name, states[s]) != states[s]:
-            raise error(f"variable {v} is given two different states", at)
+            raise Fault(f"variable {v} is given two different states", at)
     return found
 
 
-class Words:
+class _Words:
     """Lines mean nothing, and comments are blanked out, so offsets hold in the file's own text."""
 
     def __init__(self, source: Source) -> None:
-        self.commented = source.text
-        text = re.sub(rf"(?m){_COMMENTS}|[^\S\n ]", lambda match: " " * len(match[0]), source.text)
-        self.source = source._replace(text=text)
-        codes = np.frombuffer(f" {text} ?".encode("ascii", "replace"), np.uint8)
+        self._source = source
+        self._text = re.sub(_BLANKED, lambda match: " " * len(match[0]), source.text)
+        codes = np.frombuffer(f" {self._text} ?".encode("ascii", "replace"), np.uint8)
         blank = (codes == ord(" ")) | (codes == ord("\n"))
         # The offset of every word, and of one that stands for the end.
         self._starts = np.flatnonzero(blank[:-1] & ~blank[1:])
@@ -270,12 +223,12 @@ class Words:
         """The text of the next `count` words, or of as many as are left."""
         start = self.at
         self._next += min(count, self.left)
-        return self.source.text[start : self.at].rstrip()
+        return self._text[start : self.at].rstrip()
 
     def count(self, what: str) -> int:
         at, word = self.at, self.take(1)
         if not _COUNT.fullmatch(word):
-            raise self.unexpected(what, word, at)
+            raise _unexpected(what, word, at)
         return int(word)
 
     def scope(self, kind: str) -> tuple[str, ...]:
@@ -288,22 +241,18 @@ class Words:
         at, declared = self.at, self.take(1)
         if declared != str(size):
             doubt = before and f"; is {before} too short or long?"
-            raise self.unexpected(f"{what}, of size {size}", declared, at, doubt)
+            raise _unexpected(f"{what}, of size {size}", declared, at, doubt)
 
     def comment(self) -> str | None:
         """All that follows the word just taken, if its line goes on only with a comment."""
-        between = self.commented[self._starts[self._next - 1] : self.at].partition("\n")[0]
+        between = self._source.text[self._starts[self._next - 1] : self.at].partition("\n")[0]
         return between.lstrip("0123456789") if "#" in between else None
-
-    def unexpected(self, what: str, word: str, at: int, doubt: str = "") -> FormatError:
-        found = repr(word[:40]) if word else "the end of the file"
-        return self.source.error(f"expected {what}, but found {found}{doubt}", at)
 
     def ignore_rest(self, could_be_rows: Callable[[Floats], bool]) -> None:
         """Warn if anything follows the last table, and refuse what looks like more of it."""
         if not self.left:
             return
-        text, at = self.source.text, self.at
+        text, at = self._text, self.at
         before = text[:at].rstrip()
         last, extra = before.rpartition("\n")[2].split(), text[at:].partition("\n")[0].split()
         try:
@@ -315,11 +264,15 @@ class Words:
             continues = "\n" not in text[len(before) : at] or not "".join(extra).isdigit()
             continues = continues or (len(extra) == len(last) and could_be_rows(numbers))
         if continues:
-            raise self.source.error("there is more after the last table: is it too long?", at)
+            raise Fault("there is more after the last table: is it too long?", at)
         line = text.count("\n", 0, at) + 1
-        self.source.warn(
-            f"the rest of the file after the last table, from line {line}, was ignored"
-        )
+        rest = f"the rest of the file after the last table, from line {line}"
+        warn(f"{self._source.file}: {rest}, was ignored")
+
+
+def _unexpected(what: str, word: str, at: int, doubt: str = "") -> Fault:
+    found = repr(word[:40]) if word else "the end of the file"
+    return Fault(f"expected {what}, but found {found}{doubt}", at)
 
 
 def write(model: BayesianNetwork | MarkovNetwork) -> Iterator[str]:

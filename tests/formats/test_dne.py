@@ -1,7 +1,7 @@
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.formats import limits
+from lazy_einsum.formats import dne
 from tests.formats.lawn import LAWN, TEXTS, editor
 
 DNE = TEXTS["dne"]
@@ -135,7 +135,7 @@ def test_rows_that_are_still_wrong(load, table, message):
 
 
 def test_inheritance_cannot_multiply_a_file_without_limit(load, monkeypatch):
-    monkeypatch.setattr(limits, "INHERITED", 20)
+    monkeypatch.setattr(dne, "INHERITED", 20)
     with pytest.raises(le.FormatError, match=r"'wet' takes .* 20 inherited"):
         load(DIALECTS["inheritance"], "a.dne")
 

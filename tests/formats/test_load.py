@@ -11,7 +11,7 @@ import sys
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.formats import limits
+from lazy_einsum.formats import source
 from tests.formats.lawn import BIF, LAWN, TEXTS
 
 
@@ -121,7 +121,7 @@ def test_damaged_files(load, content, message):
     "pack", [bytes, gzip.compress, lambda data: gzip.compress(data) + gzip.compress(b" ")]
 )
 def test_the_size_limit_holds_after_unzipping(load, monkeypatch, pack):
-    monkeypatch.setattr(limits, "FILE_BYTES", 1000)
+    monkeypatch.setattr(source, "FILE_BYTES", 1000)
     assert load(pack(BIF.encode())) == LAWN
     with pytest.raises(le.FormatError, match="limit of 1,000 bytes"):
         load(pack(BIF.encode() + b" " * 1000))

@@ -148,3 +148,19 @@ def test_a_diagram(tmp_path, format):
     diagram = le.InfluenceDiagram(nodes, recall=format != "net")
     diagram.save(path := tmp_path / f"a.{format}")
     assert le.InfluenceDiagram.load(path) == diagram
+
+
+def test_a_filler_stays_if_any_step_has_made_it_possible(tmp_path):
+    first = le.Node("a", ["only"], [1])
+    le.DynamicNetwork([first, le.Node("a", ["only"], [[1]], ["a[t-1]"])]).save(
+        path := tmp_path / "a.net"
+    )
+    path.write_text(path.read_text().replace("((1.0 0.0)", "((0.5 0.5)"))
+    assert le.DynamicNetwork.load(path).nodes[0].states == ("only", "impossible_")
+
+
+def test_a_dynamic_networks_name_may_hold_a_keyword_of_hugins(tmp_path):
+    first = le.Node("a", ["x", "y"], [1, 0])
+    later = first.replace(table=[[0, 1], [1, 0]], parents=["a[t-1]"])
+    le.DynamicNetwork([first, later], name="node a").save(path := tmp_path / "a.net")
+    assert le.DynamicNetwork.load(path).name == "node a"

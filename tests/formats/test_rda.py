@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.formats import limits
+from lazy_einsum.formats import source
 
 pytest.importorskip("rdata")
 
@@ -184,7 +184,7 @@ def test_what_is_refused(load, content, message):
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
 def test_the_limit_on_size_holds_after_unpacking(load, monkeypatch, pack):
-    monkeypatch.setattr(limits, "FILE_BYTES", 5000)
+    monkeypatch.setattr(source, "FILE_BYTES", 5000)
     with pytest.raises(le.FormatError, match="over the limit"):
         load(pack(rda(lawn=fit(), zeros=reals([0] * 1000))), "a.rda")
     with pytest.raises(le.FormatError, match="not a text file"):

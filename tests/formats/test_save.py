@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lazy_einsum as le
-from lazy_einsum.formats import limits
+from lazy_einsum.formats import storing
 from tests import strategies
 from tests.formats.lawn import LAWN
 from tests.networks import bnlearn
@@ -126,7 +126,7 @@ def test_a_bad_target(tmp_path, name, format, message):
 def test_nothing_is_saved_that_would_not_load(tmp_path, monkeypatch, limit):
     with pytest.raises(le.FormatError, match="without variables"):
         le.BayesianNetwork([]).save(tmp_path / "a.bif")
-    monkeypatch.setattr(limits, limit, 19)
+    monkeypatch.setattr(storing, limit, 19)
     with pytest.raises(le.FormatError, match="limit of 19"):
         LAWN.save(tmp_path / "a.bif")
 
