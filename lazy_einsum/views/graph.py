@@ -310,15 +310,17 @@ class Scene(Generic[Face]):
                 f'stroke-width="{width:.2g}" opacity="{opacity}">{path}{shapes.tooltip(hint)}</g>'
             )
         for (x, y, width, height), (above, below) in zip(self.boxes, self.hidden, strict=True):
-            drawn.append(self._stub(above, x + 9, y - _STUB, 5, ""))
-            drawn.append(self._stub(below, x + width - 9, y + height, -5, "end"))
+            if above:
+                drawn.append(self._stub(above, x + 9, y - _STUB, 5, ""))
+            if below:
+                drawn.append(self._stub(below, x + width - 9, y + height, -5, "end"))
         return "".join(drawn)
 
     def _stub(self, arcs: int, x: float, top: float, aside: float, anchor: str) -> str:
-        """The mark of a node's arcs that are left out, if any."""
+        """The mark of a node's arcs that are left out."""
         stub = shapes.line([(x, top), (x, top + _STUB)], GREY, True, 0.8 * self.excerpt.directed)
         text = FAINT.svg(f"+{arcs:,}", x + aside, top + _STUB / 2, anchor)
-        return f'<g class="le-stub">{stub}{text}</g>' if arcs else ""
+        return f'<g class="le-stub">{stub}{text}</g>'
 
     def drawing(self, faces: Sequence[str], strokes: Mapping[Link, Stroke]) -> shapes.Drawing:
         """The whole graph, given the shapes of each face."""

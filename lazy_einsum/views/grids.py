@@ -45,7 +45,7 @@ def assignment(result: Assignment) -> str:
     rows = [cells(pair) for pair in islice(result.items(), _ASSIGNED_SHOWN)]
     height = max(_ASSIGNED_A_COLUMN, math.ceil(len(rows) / 3))
     columns = "".join(
-        table([cells(["variable", "state"], "th")], rows[start : start + height])
+        _table([cells(["variable", "state"], "th")], rows[start : start + height])
         for start in range(0, len(rows), height)
     )
     detail = (
@@ -66,15 +66,15 @@ def batch(result: BatchResult) -> str:
     columns = list(islice(((v, state) for v in states for state in states[v]), len(header) - 2))
     spans = [("", 1), *Counter(v for v, _ in columns).items(), ("", 1)]
     above = "".join(_spanning(*span) for span in spans)
-    head = cells(header[:1], "th") + numbers([*(state for _, state in columns), header[-1]], "th")
+    head = cells(header[:1], "th") + _numbers([*(state for _, state in columns), header[-1]], "th")
     body = [
-        cells([number]) + "".join(map(_shaded, values, texts)) + numbers([total])
+        cells([number]) + "".join(map(_shaded, values, texts)) + _numbers([total])
         for (number, *texts, total), values in zip(rows, result._flat, strict=False)
     ]
     detail = f"of {counted(len(result), 'variable')} in {counted(len(result._flat), 'case')}"
     return (
         heading("Posteriors", detail)
-        + table([above, head], body)
+        + _table([above, head], body)
         + left_out(len(result._flat) - len(rows), "row", "to_frame() holds them all.")
         + "".join(map(note, result._remarks()))
     )
@@ -84,7 +84,7 @@ def cells(texts: Iterable[str], tag: str = "td") -> str:
     return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
 
 
-def table(head: Iterable[str], body: Iterable[str]) -> str:
+def _table(head: Iterable[str], body: Iterable[str]) -> str:
     """Each row is given as the markup of its cells."""
     thead, tbody = ("".join(f"<tr>{row}</tr>" for row in rows) for rows in (head, body))
     return (
@@ -95,10 +95,10 @@ def table(head: Iterable[str], body: Iterable[str]) -> str:
 def listed(names: Sequence[str], rows: Sequence[str], noun: str, most: int) -> str:
     """A table of the first rows, which says how many more there are."""
     rest = left_out(len(rows) - most, noun)
-    return table([cells(names, "th")], rows[:most]) + rest if rows else ""
+    return _table([cells(names, "th")], rows[:most]) + rest if rows else ""
 
 
-def numbers(texts: Sequence[str], tag: str = "td", attributes: str = "") -> str:
+def _numbers(texts: Sequence[str], tag: str = "td", attributes: str = "") -> str:
     return "".join(f'<{tag} class="le-number"{attributes}>{escape(t)}</{tag}>' for t in texts)
 
 
@@ -106,7 +106,7 @@ def _shaded(share: float, text: str) -> str:
     """The bluer the larger, and red below zero. The NaN of a bad row gets no colour."""
     colour, opacity = "212,88,124" if share < 0 else "58,130,214", 0.45 * abs(share)
     opacity = 0 if math.isnan(opacity) else opacity
-    return numbers([text], "td", f' style="background-color:rgba({colour},{opacity:.2f})"')
+    return _numbers([text], "td", f' style="background-color:rgba({colour},{opacity:.2f})"')
 
 
 def shades(row: Floats, darkest: float = 1, spell: Spell | None = None) -> str:
@@ -152,7 +152,7 @@ def _by_state(
     columns = [*map(", ".join, islice(product(*states), _COLUMNS_SHOWN))]
     above = _spanning("", len(given)) + _spanning(title, len(columns))
     return (
-        table([above, cells(given, "th") + numbers(columns, "th")], rows)
+        _table([above, cells(given, "th") + _numbers(columns, "th")], rows)
         + left_out(size - len(rows), "row")
         + left_out(math.prod(map(len, states)) - len(columns), "column")
     )
@@ -212,7 +212,7 @@ def decision(shown: Decision) -> str:
 def payoffs(shown: Utility, most: int = ROWS_SHOWN) -> str:
     title, values = heading(f"{shown.name}({abridged(shown.parents)})", shown.title), shown.table
     if not shown.parents:
-        return title + table([cells(["utility"], "th")], [numbers([utility(float(values))])])
+        return title + _table([cells(["utility"], "th")], [_numbers([utility(float(values))])])
     return title + _grid(shown.parents, _parent_states(shown, values.shape), values, most, utility)
 
 
@@ -234,16 +234,16 @@ def _policy(policy: PolicyTable) -> str:
     rows = [
         cells(row[:given])
         + "".join(
-            numbers([cell], "td", best * (choice == row[-1]))
+            _numbers([cell], "td", best * (choice == row[-1]))
             for choice, cell in zip(choices, row[given:], strict=False)
         )
         + cells(row[-1:])
         for row in policy.rows
     ]
-    head = cells(names[:given], "th") + numbers(choices, "th") + cells([last], "th")
+    head = cells(names[:given], "th") + _numbers(choices, "th") + cells([last], "th")
     return (
         f'<div><div class="le-heading">{escape(policy.caption)}</div>'
-        + (table([head], rows) if rows else "")
+        + (_table([head], rows) if rows else "")
         + left_out(policy.omitted, "row")
         + left_out(len(names) - given - len(choices), "column")
         + "</div>"

@@ -239,12 +239,7 @@ class _Tree:
         self._children = {up: [c for c in parents if parents[c] == up] for up in (None, *parents)}
 
     def drawing(self) -> Drawing:
-        """Spread out if a cell is wide enough, and else with a row for each clique."""
-        spread = self._spread()
-        return spread if spread.width <= _WIDEST_SPREAD else self._listed()
-
-    def _spread(self) -> Drawing:
-        """Cliques take the even rows, and labels the odd ones between them."""
+        """Spread out if a cell is wide enough: cliques in the even rows, and labels between."""
         rows = dict.fromkeys(self._parents, 0)
         for c, parent in self._edges:
             rows[c] = rows[parent] + 2 * self._downwards
@@ -254,6 +249,8 @@ class _Tree:
         # A clique and its label share a column.
         widths = {c: max(box.size[0], labels.get(c, box).size[0]) for c, box in boxes.items()}
         xs = self._columns(rows, widths)
+        if max(xs[c] + widths[c] / 2 for c in xs) + MARGIN > _WIDEST_SPREAD:
+            return self._listed()
         members = [(box, xs[c], rows[c]) for c, box in boxes.items()]
         members += [(box, xs[c], rows[c] - self._downwards) for c, box in labels.items()]
 
@@ -296,7 +293,7 @@ class _Tree:
         return xs
 
     def _listed(self) -> Drawing:
-        """A clique's largest branch runs straight on, for few indents. Labels form a column."""
+        """A row for each clique and its label. The largest branch runs on, for few indents."""
         weights, xs = dict.fromkeys(self._parents, 1), {}
         for c, parent in reversed(self._edges):
             weights[parent] += weights[c]

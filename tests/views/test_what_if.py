@@ -34,6 +34,13 @@ def test_a_large_conditional_says_what_it_leaves_out():
     assert repr(result).endswith("8 more columns")
 
 
+def test_a_conditional_writes_no_one_while_a_column_that_is_left_out_is_possible():
+    node = le.Node("x", range(30), [1, *[0] * 28, 1e-20])
+    result = le.Engine(le.BayesianNetwork([node])).conditional("x", [])
+    for text in repr(result), Shown(result).text:
+        assert (">0.9999" in text, "1.0000" in text) == (True, False)
+
+
 def test_a_tornado_has_bars_to_scale_on_the_side_that_the_probability_moves_to():
     # P(wet) = 0.2 * 1 + 0.8 * 0.1, with the derivatives 0.9 by rain, and 0.8 and 0.2 by wet.
     rain = le.Node("rain", ["no", "yes"], [0.8, 0.2])

@@ -26,7 +26,7 @@ from lazy_einsum.inference.decisions import solve, value_of_information
 from lazy_einsum.inference.engine import Engine
 from lazy_einsum.inference.explain import pruned
 from lazy_einsum.inference.results.moments import Scale
-from lazy_einsum.inference.results.posterior import Posterior
+from lazy_einsum.inference.results.posterior import Distribution, Posterior
 from lazy_einsum.inference.results.strategy import Strategy
 from lazy_einsum.inference.results.text import printable, probability
 from lazy_einsum.model.diagram import InfluenceDiagram
@@ -81,6 +81,11 @@ class Finding(NamedTuple):
         number, json = f"{plain:.15g}", plain if math.isfinite(plain) else state
         return cls("observed", f"{label} = {number} ({state})", given, json, [s], number=number)
 
+    def summary(self, distribution: Distribution) -> str:
+        """The mean and the deviation, if any, or else the measurement, which says more."""
+        moments = spread(distribution)
+        return moments and (self.number or moments)
+
 
 def numeric(node: Sketch) -> bool:
     """Whether it has a mean."""
@@ -98,6 +103,7 @@ class Subject:
         self.model = given.net if isinstance(given, Engine) else given
         self.outline = Outline.of(self.model)
         self.variables = [name for name, node in self.outline.nodes.items() if node.states]
+        self.prior = Baseline(self)
 
     def read(self, evidence: Evidence | None) -> dict[str, Finding]:
         """The findings of valid evidence, by the names as the network spells them."""
@@ -165,14 +171,12 @@ class Answer:
         self,
         subject: Subject,
         drawn: Sequence[str],
-        prior: Baseline,
         targets: tuple[str, ...],
         evidence: Evidence | None,
         baseline: Baseline,
     ) -> None:
-        self._prior, self.baseline = prior, baseline
-        self.subject, self.targets, self._nodes = subject, targets, subject.outline.nodes
-        shown = dict.fromkeys([*drawn, *targets])
+        self.subject, self.targets, self.baseline = subject, targets, baseline
+        self._nodes, shown = subject.outline.nodes, dict.fromkeys([*drawn, *targets])
         asked = tuple(name for name in shown if self._nodes[name].states)
         # With no targets named, the plan is the one that `query(evidence=...)` uses too.
         self._asked = None if len(asked) == len(subject.variables) else asked
@@ -227,16 +231,13 @@ class Answer:
         node, change = self._nodes[name], self.changes[name]
         if numeric(node) and (len(node.states) > 2 or node.states.intervals):
             return None
-        priors = self._prior.answer(self._asked)[0] if self.evidence else None
+        priors = self.subject.prior.answer(self._asked)[0] if self.evidence else None
         prior = np.asarray((priors or self.posterior)[name])
         rare = (prior > 0) & (prior < (1 - 1e-9) / np.count_nonzero(prior))
         if not rare.any():
             return change.leading
         moves = change.rises if change.rises[rare].max() >= NOTICEABLE else abs(change.rises)
         return int(np.lexsort((prior, -moves, ~rare))[0])
-
-    def summary_before(self, name: str) -> str:
-        return _summary(self.before, name, self.baseline.findings) if self.before else ""
 
     def _is_news(self, name: str, change: Change) -> bool:
         return change.noticeable and not (name in self.evidence or name in self.baseline.evidence)
@@ -264,7 +265,7 @@ class Answer:
             change.after.tolist(),
             change.before.tolist() if self.before else (),
             notes,
-            _summary(self.posterior, name, self.findings),
+            finding.summary(self.posterior[name]),
             finding.kind,
             finding.states,
             (1 - _HALF_SHADE / (_HALF_SHADE + change.size)) * self._is_news(name, change),
@@ -305,12 +306,6 @@ def _instead(strategy: Strategy, decision: str, state: str) -> float:
 
 def _changes(before: Posterior, after: Posterior) -> dict[str, Change]:
     return {name: Change(np.asarray(before[name]), np.asarray(own)) for name, own in after.items()}
-
-
-def _summary(posterior: Posterior, name: str, known: Mapping[str, Finding]) -> str:
-    """A measurement says more than the mean of the interval that holds it."""
-    moments = spread(posterior[name])
-    return moments and (known.get(name, Finding()).number or moments)
 
 
 def amount(utility: float) -> str:

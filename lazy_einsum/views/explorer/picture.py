@@ -181,7 +181,8 @@ class Picture:
             _gauge(own, bars, s, states[s], hint, f"explain {v} {s}", bold)
         rest = len({*range(len(states))} - shown)
         own.text(f"and {rest:,} less likely" * bool(rest), inset=PADDING)
-        before = answer.summary_before(name)
+        earlier = answer.baseline.findings.get(name, Finding())
+        before = earlier.summary(answer.before[name]) if answer.before else ""
         mean = bars.summary + f" ({answer.tick} {before})" * bool(before)
         click = f"Explain the mean of {label}", f"explain {v}", 'class="le-mean"'
         own.text(mean, TITLE if explained is None else PLAIN, *click, inset=PADDING)
@@ -205,18 +206,18 @@ class _Reasons:
 
     def __init__(self, answer: Answer, explained: Mapping[str, int | None]) -> None:
         self._answer, self._outline, self.part = answer, answer.subject.outline, Drawing(_WIDTH)
-        now, then = answer.evidence, answer.baseline.evidence
+        now, then, targets = answer.evidence, answer.baseline.evidence, list(answer.targets)
         changed = [name for name in then | now if now.get(name) != then.get(name)]
         # The targets with each finding as it is in the baseline, which may be no finding.
         self._without: dict[str, Posterior] = {}
-        for name in changed[-_FINDINGS_WEIGHED:] if explained else ():
+        for name in changed[-_FINDINGS_WEIGHED:] if targets else ():
             others = now | {name: then.get(name)}
             with suppress(LazyEinsumError):  # An intervention, say, makes the others possible.
-                self._without[name] = answer.subject.under(others)[0].query(answer.targets, others)
+                self._without[name] = answer.subject.under(others)[0].query(targets, others)
         self._unweighed = len(changed) - len(self._without)
         for target, s in explained.items():
             self._effects(target, s)
-            self._tests(target)
+            self.part.text(self._tests(target))
         self._moved()
 
     def _effects(self, target: str, s: int | None) -> None:
@@ -271,28 +272,28 @@ class _Reasons:
         text = findings[name].text if name in findings else f"retracted {earlier[name].text}"
         return _Measure(name, text, size, figure, f"{before} without it, {now} with it")
 
-    def _tests(self, target: str) -> None:
-        """What to observe next: for a decision by its value, and else by how much it tells."""
+    def _tests(self, target: str) -> str:
+        """Rank what to observe next, by its value or by what it tells, and return any remark."""
         answer, nodes = self._answer, self._outline.nodes
         unit, spell, hint, gain = _TESTS[nodes[target].kind]
         _heading(self.part, f"Observe next for {nodes[target].label}", unit)
         # A choice that is certain may still be changed by news, unless it is fixed.
         free = nodes[target].kind == "decision" and target not in answer.evidence
         if not free and np.count_nonzero(answer.posterior[target]) == 1:
-            return self.part.text("No observation would tell more.")
+            return "No observation would tell more."
         try:
             ask = answer.subject.worth if free else answer.engine.mutual_information
             told = ask(target, answer.evidence)
         except LazyEinsumError as error:
-            return self.part.text(f"Not available: {error}")
+            return f"Not available: {error}"
         useful = [name for name in told if told[name] > 0 and nodes[name].kind == "chance"]
         waiting = answer.subject.waiting(answer.evidence)
         ready = [name for name in useful if name not in waiting][:_TESTS_LISTED]
         rows = [_Measure(n, nodes[n].label, told[n], spell(told[n]), hint) for n in ready]
         self._ranking(rows, "le-test", axis=0)
         if later := [nodes[name].label for name in useful if name in waiting]:
-            self.part.text(f"Only once a decision is fixed: {abridged(later, _TESTS_LISTED)}.")
-        self.part.text(f"No other variable would {gain} by itself." * (not useful))
+            return f"Only once a decision is fixed: {abridged(later, _TESTS_LISTED)}."
+        return "" if useful else f"No other variable would {gain} by itself."
 
     def _ranking(self, measures: Sequence[_Measure], kind: str, axis: float) -> None:
         finite = [abs(own.size) for own in measures if math.isfinite(own.size)]

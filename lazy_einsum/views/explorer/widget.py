@@ -93,8 +93,7 @@ class Explorer(anywidget.AnyWidget):
         items = evidence.items() if evidence is not None and hasattr(evidence, "items") else ()
         centres = [*pinned, *outline.known(name for name, _ in items)]
         self._scene = Scene(outline, self._card, _ROOM, centres)
-        self._prior = prior = Baseline(subject)
-        self._answer = Answer(subject, self._scene.excerpt.names, prior, pinned, evidence, prior)
+        self._answer = Answer(subject, self._scene.excerpt.names, pinned, evidence, subject.prior)
         self._chosen: dict[str, int | None] = {}
         self._picture = Picture(self._scene, self._answer, self._chosen)
         self._handle: Any = DisplayHandle()  # type: ignore[no-untyped-call]
@@ -207,7 +206,7 @@ class Explorer(anywidget.AnyWidget):
         """Answer again, with any new `targets`, `evidence` or `baseline`, or else raise."""
         given = {key: getattr(self._answer, key) for key in _TRAITS} | changes
         with self._working():
-            self._answer = Answer(self._subject, scene.excerpt.names, self._prior, **given)
+            self._answer = Answer(self._subject, scene.excerpt.names, **given)
             self._scene, self._picture = scene, Picture(scene, self._answer, self._chosen)
             self._drawing, self._problem = self._picture.for_browser(), ""
 
