@@ -15,6 +15,8 @@ from lazy_einsum._util.errors import (
 from lazy_einsum.inference.engine import Engine
 from lazy_einsum.inference.results.joint import Assignment, Conditional, Joint
 from lazy_einsum.inference.results.posterior import Distribution, Posterior
+from lazy_einsum.model.diagram import Decision, InfluenceDiagram, Utility
+from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.evidence import do
 from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.model.network import BayesianNetwork
@@ -25,16 +27,12 @@ from lazy_einsum.planning.junction_tree import JunctionTree
 # What the engine itself does not need is imported on first use.
 _LATE = {
     "BatchResult": "inference.results.batch",
-    "Decision": "model.diagram",
-    "DynamicNetwork": "model.dynamic",
     "Ensemble": "learning.ensemble",
     "Filter": "inference.sequences",
     "Fit": "inference.results.fit",
-    "InfluenceDiagram": "model.diagram",
     "Report": "inference.explain",
     "Sensitivity": "inference.results.sensitivity",
     "Strategy": "inference.results.strategy",
-    "Utility": "model.diagram",
     "bootstrap": "learning.ensemble",
     "compare": "model.comparison",
     "draw": "views.figure",
@@ -65,8 +63,6 @@ if TYPE_CHECKING:
     from lazy_einsum.learning.ensemble import Ensemble, bootstrap
     from lazy_einsum.learning.structure import learn
     from lazy_einsum.model.comparison import compare
-    from lazy_einsum.model.diagram import Decision, InfluenceDiagram, Utility
-    from lazy_einsum.model.dynamic import DynamicNetwork
     from lazy_einsum.views.explorer import explore
     from lazy_einsum.views.figure import draw
 else:

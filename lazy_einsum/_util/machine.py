@@ -1,4 +1,4 @@
-"""How much memory and how many cores this process may use.
+"""How much memory and how many cores this process may use, and sharing work among those cores.
 
 psutil knows the machine but not its control groups, and the libraries that know those take longer
 to import than a first query takes to answer. So psutil is asked only where Python cannot tell.

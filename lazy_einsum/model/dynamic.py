@@ -13,19 +13,18 @@ from typing import Any, NamedTuple, TypeVar
 
 from lazy_einsum._util.errors import ModelError, OptionError, whole_number
 from lazy_einsum.model.graph import BaseModel, check_arcs, children_of, each_node, reached
+from lazy_einsum.model.names import listed
 from lazy_einsum.model.network import BayesianNetwork, all_checked
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.variable import Vertex
 
-# What describes a variable, and not one of its tables. Measures give findings their meaning.
-_MEASURES = ("edges", "values")
-_LABELS = ("title", "position")
-
 V = TypeVar("V", bound=Vertex)
 
-_EARLIER = re.compile(r"(.+)\[t-([1-9][0-9]{0,17})\]", re.S)
 MOST_NODES = 2**22
+_EARLIER = re.compile(r"(.+)\[t-([1-9][0-9]{0,17})\]", re.S)
 _GAP = 160.0  # between steps on the page: room for one node
+# What describes a variable, and not one of its tables. Measures give findings their meaning.
+_MEASURES, _LABELS = ("states", "edges", "values"), ("title", "position")
 
 
 class Definition(NamedTuple):
@@ -63,13 +62,11 @@ class DynamicNetwork(BaseModel):
         given: list[Node] = list(each_node(nodes, "a dynamic network", Node))
         if not given:
             raise ModelError("a dynamic network needs at least one node")
-        names = dict.fromkeys(node.name for node in given)
-        several = isinstance(static, Iterable) and not isinstance(static, str)
-        changing = set(names)
-        for each in static if several else [static]:
+        names, static = dict.fromkeys(node.name for node in given), listed(static)
+        for each in static:
             if not isinstance(each, str) or each not in names:
                 raise ModelError(f"static names {each!r}, which is no variable of the network")
-            changing.discard(str(each))
+        changing = names.keys() - static
         definitions = [
             Definition(node, _reach(node, changing) if node.name in changing else None)
             for node in given
@@ -171,17 +168,14 @@ class DynamicNetwork(BaseModel):
         self._definitions = tuple(_described_alike(definitions))
         variables = self._parents()
         _check_distinct(definitions)  # After the parents: a misspelt one looks like no lag.
-        by_start: dict[int, list[Node]] = {}
-        for node, start in self._definitions:
-            by_start.setdefault(start or 0, []).append(node)
-        step: dict[str, Node] = {}
-        checked = {}
-        for start, nodes in sorted(by_start.items()):
+        step, checked = dict[str, Node](), {}
+        for first in sorted({start or 0 for _, start in definitions}):
+            nodes = [node for node, start in self._definitions if (start or 0) == first]
             for node in nodes:
                 now = tuple(parent for parent in node.parents if not self._lagged(parent)[1])
                 step[node.name] = node._with(parents=now)
             check_arcs(step)
-            checked[start] = all_checked(nodes, variables, normalize)
+            checked[first] = all_checked(nodes, variables, normalize)
         self._definitions = tuple(
             Definition(checked[start or 0][node.name], start) for node, start in self._definitions
         )
@@ -194,9 +188,8 @@ class DynamicNetwork(BaseModel):
             first.setdefault(found.node.name, found)
         parents = {}
         for node, start in self._definitions:
-            variable = node.name.rpartition("[t-")[0]
-            if variable in self._changing and lagged(node.name, [variable])[1]:
-                problem = f"the name {node.name!r} is needed for an earlier {variable!r}"
+            if (match := _EARLIER.fullmatch(node.name)) and match[1] in self._changing:
+                problem = f"the name {node.name!r} is needed for an earlier {match[1]!r}"
                 raise ModelError(problem, node.name)
             for parent in node.parents:
                 variable, lag = lagged(parent, first)
@@ -235,13 +228,13 @@ def _described_alike(definitions: Sequence[Definition]) -> Iterable[Definition]:
         versions.setdefault(node.name, []).append(node)
     for node, start in definitions:
         for other in versions[node.name]:
-            for field in ("states", *_MEASURES, *_LABELS):
+            for field in _MEASURES + _LABELS:
                 mine, theirs = (getattr(each, field) for each in (node, other))
                 if theirs and not mine:
                     node = node._with(**{field: theirs})
-                elif theirs and mine != theirs and field not in _LABELS:
+                elif theirs and mine != theirs and field in _MEASURES:
                     problem = f"the definitions of {node.name!r} have different {field}"
-                    raise ModelError(f"{problem}: {tuple(mine or ())} and {theirs}", node.name)
+                    raise ModelError(f"{problem}: {mine} and {theirs}", node.name)
         yield Definition(node, start)
 
 

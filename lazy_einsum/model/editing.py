@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lazy_einsum._util.errors import ModelError, listing, quoted
-from lazy_einsum.model.graph import Graph, by_name, check_arcs, children_of, ranks_of, reached
-from lazy_einsum.model.names import known_as
+from lazy_einsum.model.graph import Graph, check_arcs, children_of, ranks_of, reached
+from lazy_einsum.model.names import listed
 from lazy_einsum.model.node import Node, merged, uniform_root, with_table
 from lazy_einsum.model.noisy_max import NoisyMax
 from lazy_einsum.model.variable import (
@@ -48,9 +48,9 @@ class EditableGraph(Graph[V]):
         A node may have new states or parents, or be of another kind, so long as all the tables
         still fit. One with no namesake is a `ModelError`, as is all that the constructor refuses.
         """
-        for name in by_name(nodes, *self._kinds):
-            if name not in self._nodes:
-                raise ModelError(f"there is no node {name!r} to replace", name)
+        for node in nodes:
+            if isinstance(node, self._kinds[1:]) and node.name not in self._nodes:
+                raise ModelError(f"there is no node {node.name!r} to replace", node.name)
         return self._made_of(nodes, self._nodes)
 
     def with_nodes(self: Self, *nodes: Vertex) -> Self:
@@ -173,6 +173,9 @@ class EditableGraph(Graph[V]):
             raise ModelError(f"there is no arc from {cause.name!r} to {node.name!r}", node.name)
         return cause, node
 
+    def _ancestors(self, names: Iterable[str]) -> set[str]:
+        return set(reached(lambda name: self[name].parents, names))
+
     def _chances(self) -> Chances:
         """Asks an engine, which is made only if it is needed. Decisions are made at random."""
 
@@ -194,8 +197,7 @@ class EditableGraph(Graph[V]):
         shares = np.ones(sum(map(len, groups)))
         if node.name not in self._decisions and any(len(group) > 1 for group in groups):
             shares = _shares(groups, chances(parent, ()))
-            ancestors = (reached(lambda name: self[name].parents, x) for x in ([parent], others))
-            if not next(ancestors).keys().isdisjoint(next(ancestors)):
+            if not self._ancestors([parent]).isdisjoint(self._ancestors(others)):
                 node = node._plain() if isinstance(node, NoisyMax) else node
                 shares = np.moveaxis(_shares(groups, chances(parent, others), shares), -1, axis)
         _require_room_along(node, axis, len(groups))
@@ -237,8 +239,7 @@ def _groups(variable: Variable, states: Mapping[Any, Any]) -> Groups:
         raise ModelError(f"states must map new states to old ones, and not be {quoted(states)}")
     groups: list[list[int]] = []
     for given in states.values():
-        one = not isinstance(given, Iterable) or isinstance(given, str) or known_as(given, known)
-        olds = [given] if one else list(given)
+        olds = listed(given, known)
         groups.append([*map(known.find, olds)])
         if strange := [old for old, at in zip(olds, groups[-1], strict=True) if at < 0]:
             problem = f"has no state {listing(strange)}; its states are {listing(known)}"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,12 +22,11 @@ from lazy_einsum.model.findings import NO_FINDINGS, Findings, Pattern, by_variab
 from lazy_einsum.model.indexed import IndexedNetwork
 from lazy_einsum.model.names import known_as
 from lazy_einsum.model.node import Floats
-from lazy_einsum.model.states import States, is_missing, match_state
+from lazy_einsum.model.states import is_missing, match_state
 
 Evidence = Mapping[Any, Any]
 
-_SPELLED = frozenset({str, int, bool, np.int64})  # Their text alone may name a state.
-_SINGLE = _SPELLED | {float}
+_SINGLE = frozenset({str, int, bool, np.int64, float})
 _PLAIN = frozenset({float, int, np.float64})
 # `float` would take these.
 _NOT_REAL = str, bytes, np.complexfloating
@@ -47,9 +45,8 @@ class Intervention:
 def do(state: object) -> Intervention:
     """A finding that sets a variable to `state` by force, which tells nothing about its causes.
 
-    Every question takes it in its evidence, mixed with other findings. The variable's own table is
-    left out, as if the arcs into it were cut. A `state` that the variable lacks is an
-    `EvidenceError` when the question is asked.
+    Every question takes it, mixed with other findings. The variable's own table is left out. A
+    `state` that the variable lacks is an `EvidenceError` when the question is asked.
 
     >>> import lazy_einsum as le
     >>> engine = le.Engine(le.example("asia"))
@@ -146,7 +143,7 @@ class EvidenceReader:
         if evidence is None:
             return NO_FINDINGS
         if type(evidence) is not dict:
-            evidence = _as_dict(evidence)
+            evidence = self._by_own_names(evidence)
         names, exact, (last, pattern) = self._network.names, self._exact, self._last
         try:
             if (given := [*evidence]) != last:
@@ -164,9 +161,19 @@ class EvidenceReader:
             pass  # Some value is not the exact text of a state.
         return self._read_closely(evidence, pattern.observed)
 
-    def _by_own_names(self, evidence: Evidence) -> Evidence:
-        network = self._network
-        return _once_each([(network.names[network.number(n)], x) for n, x in evidence.items()])
+    def _by_own_names(self, evidence: Any) -> dict[str, Any]:
+        """Anything with `items`, such as a row of a pandas table, by the variables' own names."""
+        if not hasattr(evidence, "items") or isinstance(evidence, type):
+            kind = type(evidence).__name__
+            raise EvidenceError(f"evidence must be a mapping from variable to state, not {kind}")
+        network, numbers, found = self._network, self._network.numbers, {}
+        for name, finding in evidence.items():
+            if name not in numbers:
+                name = network.names[network.number(name)]
+            if name in found:
+                raise EvidenceError(f"the evidence names {quoted(name)} twice")
+            found[name] = finding
+        return found
 
     def _read_closely(self, evidence: Evidence, variables: Sequence[int]) -> Findings:
         names, states, exact = self._network.names, self._network.states, self._exact
@@ -179,18 +186,18 @@ class EvidenceReader:
             elif kind is dict:
                 soft[v] = value
             elif kind is Intervention:
-                known[v] = _position(names[v], states[v], value.state)
+                known[v] = match_state(names[v], states[v], value.state)
                 intervened.append(v)
             elif is_missing(value):
                 continue
             elif kind in _SINGLE or isinstance(value, str | bytes):
-                known[v] = _position(names[v], states[v], value)
+                known[v] = match_state(names[v], states[v], value)
             elif isinstance(value, tuple | frozenset) and (state := known_as(value, exact[v])):
                 known[v] = exact[v][state]
             elif isinstance(value, Mapping):
                 soft[v] = value
             elif isinstance(value, Set):
-                allowed = {_position(names[v], states[v], state) for state in value}
+                allowed = {match_state(names[v], states[v], state) for state in value}
                 soft[v] = {state: float(i in allowed) for i, state in enumerate(states[v])}
             elif isinstance(value, Collection):
                 raise EvidenceError(
@@ -216,28 +223,6 @@ class EvidenceReader:
         except (ValueError, OverflowError):
             pass  # What is wrong, if anything, is found below.
         return [_likelihood(names[v], states[v], own) for v, own in given.items()]
-
-
-def _position(name: str, states: States, value: object) -> int:
-    if type(value) in _SPELLED and (text := str(value)) in states.exact:
-        return states.exact[text]
-    return match_state(name, states, value)
-
-
-def _as_dict(evidence: Any) -> dict[str, Any]:
-    # Anything with `items`, so that a row of a pandas table will do.
-    if not hasattr(evidence, "items") or isinstance(evidence, type):
-        raise EvidenceError(
-            f"evidence must be a mapping from variable to state, not {type(evidence).__name__}"
-        )
-    return _once_each(list(evidence.items()))
-
-
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(found := dict(pairs)) < len(pairs):
-        [(repeated, _)] = Counter(name for name, _ in pairs).most_common(1)
-        raise EvidenceError(f"the evidence names {quoted(repeated)} twice")
-    return found
 
 
 def _likelihood(name: str, states: Sequence[str], given: Mapping[object, Any]) -> Floats:

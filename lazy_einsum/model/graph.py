@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from lazy_einsum._util.errors import ModelError, quoted, shortened, unknown
 from lazy_einsum._util.viewable import Viewable
-from lazy_einsum.model.names import known_as
+from lazy_einsum.model.names import known_as, listed
 from lazy_einsum.model.variable import Variable, Vertex, read_only
 
 Arc = tuple[str, str]
@@ -117,8 +117,7 @@ class Graph(BaseModel, Mapping[str, V]):
         return self[name]
 
     def _names(self, given: Any) -> set[str]:
-        several = isinstance(given, Iterable) and not isinstance(given, str) and given not in self
-        return {self._node(name).name for name in (given if several else [given])}
+        return {self._node(name).name for name in listed(given, self._nodes)}
 
     # A mapping's own would look each name up again, in Python.
 

@@ -1,4 +1,4 @@
-"""The structure of a model as the engine sees it: numbered variables with a table each."""
+"""A model as the engine sees it: numbered variables, which plans depend on, and their tables."""
 
 from __future__ import annotations
 
@@ -18,12 +18,11 @@ from lazy_einsum.model.node import Floats
 from lazy_einsum.model.states import States
 
 Names = str | Iterable[str]
+T = TypeVar("T")
 
 _ONE = np.ones(())
 # The entries in a clique from which it matters that gates tie their causes together.
 TIED = 2**16
-
-T = TypeVar("T")
 _SMALL = 256  # entries
 
 
@@ -153,12 +152,11 @@ class IndexedNetwork:
 
     def number(self, name: object) -> int:
         """The number of the variable that a user named."""
-        # Another library's name, such as 1 or ("x", 0), became text when its model was copied.
         if (text := known_as(name, self.numbers)) is not None:
             return self.numbers[text]
         raise EvidenceError(unknown("variable", name, self.names))
 
-    def select(self, names: str | Iterable[str]) -> tuple[int, ...]:
+    def select(self, names: Names) -> tuple[int, ...]:
         """The numbers of one name or several, in the order given; a set has the network's."""
         if isinstance(names, set | frozenset):
             return tuple(sorted(map(self.number, names)))
@@ -292,7 +290,3 @@ class Tables:
 def least_entry(array: Floats) -> float:
     """The least entry that is not zero, of an array with none above one."""
     return float(array.min(initial=1.0, where=array > 0))
-
-
-def log_least(array: Floats) -> float:
-    return math.log(least_entry(array))

@@ -35,6 +35,7 @@ from lazy_einsum.model.noisy_max import NoisyMax
 
 Model = BayesianNetwork | MarkovNetwork
 
+_STRUCTURE = attrgetter("states", "parents", "edges", "values")  # what plans depend on
 # The log of the widest ratio between two entries of a factor that survives the scaling.
 _LOG_RATIO = 600.0
 # Up to this many entries, one step on a gate's full table is quicker than a step for each link.
@@ -53,17 +54,17 @@ def replace_nodes(
     """The model with other nodes, and the tables that change: None if its structure does too."""
     if not isinstance(net, BayesianNetwork):
         raise ModelError("a MarkovNetwork has no nodes to replace; make a new one instead")
-    new, tables = net.replace(*nodes), dict[int, Floats]()
-    structure = attrgetter("states", "parents", "edges", "values")
-    for name in (node.name for node in nodes):
-        if structure(node := new[name]) != structure(net[name]):
+    new, tables = net.replace(*nodes), {}
+    for node in [new[node.name] for node in nodes]:
+        if _STRUCTURE(node) != _STRUCTURE(net[node.name]):
             return new, None
-        v, *parents = map(network.numbers.__getitem__, (name, *node.parents))
+        v, *parents = map(network.numbers.__getitem__, (node.name, *node.parents))
         chain, gate = [*network.factored.get(v, ()), v], network.gates.get(v)
         parts = _parts(node, v, tuple(parents), chain[0], chained=gate is not None)
         if len(parts) != len(chain) or parts[0].part_of != gate:
             return new, None
-        tables.update(zip(chain, (part.table for part in parts), strict=True))
+        for link, part in zip(chain, parts, strict=True):
+            tables[link] = part.table
     return new, tables
 
 

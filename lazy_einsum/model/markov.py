@@ -12,7 +12,7 @@ import numpy as np
 from lazy_einsum._util.errors import ModelError, listing, quoted
 from lazy_einsum.model.graph import BaseModel
 from lazy_einsum.model.labels import Table, in_order, unlabelled
-from lazy_einsum.model.names import known_as
+from lazy_einsum.model.names import known_as, listed
 from lazy_einsum.model.states import States
 from lazy_einsum.model.variable import Floats, frozen, state_names
 
@@ -89,7 +89,7 @@ class MarkovNetwork(BaseModel, Collection[str]):
 
     @staticmethod
     def from_pyagrum(field: Any) -> MarkovNetwork:
-        """Copy a `pyagrum.MarkovRandomField`. States are named by their labels."""
+        """Copy a `pyagrum.MarkovRandomField`, with labels as states. Another is a `ModelError`."""
         from lazy_einsum.formats.objects import markov_from_pyagrum
 
         return markov_from_pyagrum(field)
@@ -127,8 +127,7 @@ class MarkovNetwork(BaseModel, Collection[str]):
         if isinstance(scope, set | frozenset):
             problem = f"a factor's names must be in the order of its axes, not {quoted(scope)}"
             raise ModelError(problem)
-        one = isinstance(scope, str) or not isinstance(scope, Iterable)
-        names = (str(scope),) if one else tuple(map(str, scope))
+        names = tuple(map(str, listed(scope)))
         what = f"the factor over ({listing(names)})"
         for name in names:
             if name not in self._variables:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Container
+from collections.abc import Container, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -53,3 +54,9 @@ def known_as(name: object, known: Container[str]) -> str | None:
         if len(plain) == 2:
             texts.append("{}[{}]".format(*plain))
     return next((text for text in texts if text in known), None)
+
+
+def listed(given: Any, known: Container[str] = ()) -> list[Any]:
+    """One thing or several, as a list. Text is one, as is another library's name that is known."""
+    one = isinstance(given, str) or not isinstance(given, Iterable)
+    return [given] if one or (known and known_as(given, known)) else list(given)

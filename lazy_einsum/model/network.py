@@ -117,7 +117,7 @@ def all_checked(nodes: Iterable[V], variables: Mapping[str, Any], normalize: boo
     found: dict[str, Any] = {}
     rescaled = {}
     for node in nodes:
-        parents = [variables[parent] for parent in node.parents]
+        parents = [variables[parent] for parent in node._parents]
         found[node.name] = node = _fitted(node, parents)
         if isinstance(node, Node):
             found[node.name], error = _normalised(node, parents, normalize)
@@ -136,7 +136,7 @@ def _fitted(node: V, parents: Sequence[Variable]) -> V:
             problem = f"has no states, and cannot be a parent of {node.name!r}"
             raise ModelError(f"the utility {parent.name!r} {problem}", node.name)
     node = node._below(parents)
-    shape, rows = node._shape(), tuple([len(parent._states) for parent in parents])
+    shape, rows = node._shape(), tuple(map(len, node._parent_states))
     if shape[: len(rows)] == rows or not hasattr(node, "_table"):
         return node
     if isinstance(node, NoisyMax):

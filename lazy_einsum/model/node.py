@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from lazy_einsum._util.errors import EvidenceError, ModelError, quoted, shortened
 from lazy_einsum.model.labels import Table
+from lazy_einsum.model.names import listed
 from lazy_einsum.model.states import States, match_state
 from lazy_einsum.model.variable import Floats, Groups, Position, Variable, frozen, require_room
 
@@ -148,7 +149,7 @@ def _parent_nodes(name: str, given: Any) -> list[Variable]:
     """The parents in order, checked to be nodes with states."""
     if isinstance(given, set | frozenset):
         raise ModelError(f"the parents of {name!r} must be in order, and a set has none", name)
-    parents = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    parents = listed(given)
     for parent in parents:
         if not isinstance(parent, Variable):
             problem = f"the parents of {name!r} must be nodes, whose states the function is given"

@@ -1,8 +1,9 @@
-"""Numbers as people write them, with a decimal point or a decimal comma."""
+"""Numbers and intervals as people write them, with a decimal point or a decimal comma."""
 
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]{1,3})?"
 # As programs write them.
@@ -19,6 +20,31 @@ _BARE = {mark: str.maketrans(mark, ".", f"{other} '’\xa0\u202f") for mark, oth
 _NARROW = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")
 _CURRENCY = re.compile(r"(?:US|[ACR])?\$|[£€¥￥₹₩₽₺]|USD|EUR|GBP|CHF")
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.I)
+
+_NUMBER = r"[-+−]?(?:(?:[0-9]+(?:[.,][0-9]+)*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?|∞)"
+_LOW, _HIGH = f"(?P<low>{_NUMBER})", f"(?P<high>{_NUMBER})"
+_UNIT = r"(?:[ _](?P<unit>[^\W\d_]+|%))?"
+_OPENING, _CLOSING = r"([\[(\]])", r"([\])\[])"
+_BRACKETED = (
+    rf"{_OPENING}([^;]+);([^;]+){_CLOSING}|{_OPENING}([^,]+),([^,]+){_CLOSING}"
+    # Weka's bins have a dash, and keep their quotes, perhaps escaped as in ARFF: '(-inf-5.5]'.
+    rf"|['\\]*{_OPENING}((?i:{_NUMBER})) ?[-–] ?((?i:{_NUMBER})){_CLOSING}['\\]*"
+)
+# Each spelling without brackets, and whether its lower and its upper bound are in. They are
+# compiled on first use, which most programs never come to.
+_FORMS = [
+    (f"(?i:{form}){_UNIT}", low_in, high_in)
+    for form, low_in, high_in in [
+        (rf"{_LOW}[ _]?(?:(?P<to>to)|[-–—]|\.\.)[ _]?{_HIGH}", True, None),
+        (rf"(?:<|under|below|less than)[ _]?{_HIGH}", True, False),
+        (rf"(?:<=|=<|≤|up to|at most)[ _]?{_HIGH}", True, True),
+        (rf"{_HIGH} (?:or less|or fewer|and under|and below)", True, True),
+        (rf"(?:>|over|above|more than)[ _]?{_LOW}", False, True),
+        (rf"(?:>=|=>|≥|at least)[ _]?{_LOW}", True, True),
+        (rf"{_LOW} ?(?:\+|or more|and over|and above|and up)", True, True),
+    ]
+]
+_LONGEST = 200  # characters, of an interval
 
 
 def readings(text: str) -> dict[str, str]:
@@ -76,3 +102,48 @@ def likely(text: str) -> list[float]:
     if "." in found and "," not in text:
         return [float(found["."])]
     return [*map(float, found.values())]
+
+
+class Interval(NamedTuple):
+    """Where `high_in` is None, the upper bound is in unless another state holds it."""
+
+    low: float
+    high: float
+    low_in: bool = True
+    high_in: bool | None = None
+    unit: str = ""
+
+    def is_empty(self) -> bool:
+        closed = self.low_in and self.high_in is not False
+        return not (self.low < self.high or (self.low == self.high and closed))
+
+
+def spelled(text: str) -> Interval | None:
+    """The interval that a text spells, if any.
+
+    >>> spelled("(0, 18]")[:4], spelled(">=7.5")[:4]
+    ((0.0, 18.0, False, True), (7.5, inf, True, True))
+    """
+    if len(text) > _LONGEST or text.isalpha() or text.isdecimal():
+        return None
+    text = " ".join(text.split())
+    if "%" in text and (bare := re.sub(r"(?<=[0-9])[ _]?%", "", text)) != text:
+        interval = spelled(bare)
+        return interval._replace(unit="%") if interval and not interval.unit else None
+    if found := re.fullmatch(_BRACKETED, text):
+        opening, first, second, closing = (part for part in found.groups() if part)
+        bounds = _bounds(first, second)
+        return bounds and Interval(*bounds, opening == "[", closing == "]")
+    for form, low_in, high_in in _FORMS:
+        if found := re.fullmatch(form, text):
+            parts = found.groupdict()
+            bounds = _bounds(parts.get("low", "-inf"), parts.get("high", "inf"))
+            # Netica's levels may descend. With a dash, it is rather a date or a code.
+            if bounds and (bounds[0] <= bounds[1] or parts.get("to")):
+                return Interval(min(bounds), max(bounds), low_in, high_in, parts["unit"] or "")
+    return None
+
+
+def _bounds(low: str, high: str) -> tuple[float, float] | None:
+    lows, highs = likely(low), likely(high)
+    return (lows[0], highs[0]) if len(lows) == len(highs) == 1 else None

@@ -9,52 +9,28 @@ from bisect import bisect_left
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lazy_einsum._util.caches import cached
 from lazy_einsum._util.errors import EvidenceError, listing, quoted
-from lazy_einsum.model import numerals
 from lazy_einsum.model.names import as_word, folded, known_as, tidied
+from lazy_einsum.model.numerals import Interval, certain, likely, spelled
 
 Key = TypeVar("Key", bound=Hashable)
 
 _PADDED = re.compile(r"-?\d+\.\d*0")
 _TRUTHS = "false", "true"
+_SPELLED = frozenset({str, int, bool, np.int64})  # Their text alone may name a state.
 
 # In place of a state's position.
 NOWHERE, SEVERAL = -1, -2
 # A lone state of this name takes every number, whatever its edges.
 ANY = "any"
-
-_NUMBER = r"[-+−]?(?:(?:[0-9]+(?:[.,][0-9]+)*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?|∞)"
-_LOW, _HIGH = f"(?P<low>{_NUMBER})", f"(?P<high>{_NUMBER})"
-_UNIT = r"(?:[ _](?P<unit>[^\W\d_]+|%))?"
-_OPENING, _CLOSING = r"([\[(\]])", r"([\])\[])"
-_BRACKETED = (
-    rf"{_OPENING}([^;]+);([^;]+){_CLOSING}|{_OPENING}([^,]+),([^,]+){_CLOSING}"
-    # Weka's bins have a dash, and keep their quotes, perhaps escaped as in ARFF: '(-inf-5.5]'.
-    rf"|['\\]*{_OPENING}((?i:{_NUMBER})) ?[-–] ?((?i:{_NUMBER})){_CLOSING}['\\]*"
-)
-# Each spelling without brackets, and whether its lower and its upper bound are in. They are
-# compiled on first use, which most programs never come to.
-_FORMS = [
-    (f"(?i:{form}){_UNIT}", low_in, high_in)
-    for form, low_in, high_in in [
-        (rf"{_LOW}[ _]?(?:(?P<to>to)|[-–—]|\.\.)[ _]?{_HIGH}", True, None),
-        (rf"(?:<|under|below|less than)[ _]?{_HIGH}", True, False),
-        (rf"(?:<=|=<|≤|up to|at most)[ _]?{_HIGH}", True, True),
-        (rf"{_HIGH} (?:or less|or fewer|and under|and below)", True, True),
-        (rf"(?:>|over|above|more than)[ _]?{_LOW}", False, True),
-        (rf"(?:>=|=>|≥|at least)[ _]?{_LOW}", True, True),
-        (rf"{_LOW} ?(?:\+|or more|and over|and above|and up)", True, True),
-    ]
-]
 # pyAgrum shuts a bound out with a square bracket. A round one at each end means "and beyond".
 _EMPIRICAL = r"\([^;]+;[^;]+\[\n\[[^;]+;[^;]+\)"
-_LONGEST = 200
 # `pd.cut(include_lowest=True)` moves the lowest bound down by a thousandth.
 _NUDGE = 1.001e-3
 
@@ -98,12 +74,13 @@ class States(tuple[str, ...]):
     def valued(self) -> dict[float, int]:
         """By the numbers in `values`, also as a float32 column holds them."""
         values = self.values or ()
-        return _positions(map(in_float32, values)) | _positions(values)
+        return _positions(map(_in_float32, values)) | _positions(values)
 
     @cached
     def intervals(self) -> Intervals | None:
-        """None unless some states stand for intervals."""
-        return Intervals.of(self, self.edges)
+        """By the edges, or else by the states' spelling. None if the states are no intervals."""
+        members = _between(self, self.edges) if self.edges else _as_spelled(self)
+        return Intervals(members) if members else None
 
     def find(self, value: object) -> int:
         """The position of the state that a value means, or `NOWHERE` or `SEVERAL`."""
@@ -184,8 +161,9 @@ def match_state(variable: str, states: Sequence[str], value: object) -> int:
     1
     """
     known = states if isinstance(states, States) else States(states)
-    position = known.find(value)
-    if position >= 0:
+    if type(value) in _SPELLED and (text := str(value)) in known.exact:
+        return known.exact[text]
+    if (position := known.find(value)) >= 0:
         return position
     shown = value if isinstance(value, Unclear) else quoted(value)
     raise EvidenceError(
@@ -208,9 +186,8 @@ def _reason(states: States, value: object, position: int) -> str:
         return ""
     if position == SEVERAL:
         return ", and more than one of its intervals holds it"
-    covered = (
-        f" (they run from {states.edges[0]:g} to {states.edges[-1]:g})" if states.edges else ""
-    )
+    edges = states.edges
+    covered = f" (they run from {edges[0]:g} to {edges[-1]:g})" if edges else ""
     return f", and no interval holds it{covered}"
 
 
@@ -223,7 +200,7 @@ def _positions(keys: Iterable[Key]) -> dict[Key, int]:
 
 def _decimal(text: str) -> Decimal | None:
     """A program that took a column for numbers writes `1` back as `1.0`, and `01` as `1`."""
-    number = numerals.certain(text)
+    number = certain(text)
     return None if number is None else Decimal(number)
 
 
@@ -237,7 +214,7 @@ def _measured(intervals: Intervals, value: object) -> int:
 def _sizes(value: object) -> list[float]:
     """The numbers that a value could be."""
     if isinstance(value, str):
-        return numerals.likely(value)
+        return likely(value)
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real | Decimal):
         return []
     try:
@@ -273,51 +250,6 @@ def _spellings(value: object) -> list[str]:
     return [str(value)]
 
 
-class Interval(NamedTuple):
-    """Where `high_in` is None, the upper bound is in unless another state holds it."""
-
-    low: float
-    high: float
-    low_in: bool = True
-    high_in: bool | None = None
-    unit: str = ""
-
-    def is_empty(self) -> bool:
-        closed = self.low_in and self.high_in is not False
-        return not (self.low < self.high or (self.low == self.high and closed))
-
-
-def spelled(text: str) -> Interval | None:
-    """The interval that a text spells, if any.
-
-    >>> spelled("(0, 18]")[:4], spelled(">=7.5")[:4]
-    ((0.0, 18.0, False, True), (7.5, inf, True, True))
-    """
-    if len(text) > _LONGEST or text.isalpha() or text.isdecimal():
-        return None
-    text = " ".join(text.split())
-    if "%" in text and (bare := re.sub(r"(?<=[0-9])[ _]?%", "", text)) != text:
-        interval = spelled(bare)
-        return interval._replace(unit="%") if interval and not interval.unit else None
-    if found := re.fullmatch(_BRACKETED, text):
-        opening, first, second, closing = (part for part in found.groups() if part)
-        bounds = _bounds(first, second)
-        return bounds and Interval(*bounds, opening == "[", closing == "]")
-    for form, low_in, high_in in _FORMS:
-        if found := re.fullmatch(form, text):
-            parts = found.groupdict()
-            bounds = _bounds(parts.get("low", "-inf"), parts.get("high", "inf"))
-            # Netica's levels may descend. With a dash, it is rather a date or a code.
-            if bounds and (bounds[0] <= bounds[1] or parts.get("to")):
-                return Interval(min(bounds), max(bounds), low_in, high_in, parts["unit"] or "")
-    return None
-
-
-def _bounds(low: str, high: str) -> tuple[float, float] | None:
-    lows, highs = numerals.likely(low), numerals.likely(high)
-    return (lows[0], highs[0]) if len(lows) == len(highs) == 1 else None
-
-
 class Intervals:
     """The number line, cut at every bound, with the state that holds each piece.
 
@@ -328,7 +260,7 @@ class Intervals:
         """`members` has the interval of each state that has one, by the state's position."""
         self.members = members
         bounds = {bound for member in members.values() for bound in member[:2]}
-        twins = {twin: b for b in bounds if (twin := in_float32(b)) not in bounds}
+        twins = {twin: b for b in bounds if (twin := _in_float32(b)) not in bounds}
         self._cuts = sorted({*bounds, *twins})
         piece = {cut: 2 * i + 1 for i, cut in enumerate(self._cuts)}
         points, spans, tops = [], [], []
@@ -347,38 +279,11 @@ class Intervals:
         self._owners = owners
         self._searched = np.array([*self._cuts, math.nan])
 
-    @classmethod
-    def of(cls, states: Sequence[str], edges: Sequence[float] | None) -> Intervals | None:
-        """By the edges, or else by the states' spelling. None if the states are no intervals."""
-        if edges is not None and tuple(states) == (ANY,):
-            return cls({0: Interval(-math.inf, math.inf)})
-        written = {at: found for at, state in enumerate(states) if (found := spelled(state))}
-        if edges is not None:
-            members = {at: Interval(min(two), max(two)) for at, two in enumerate(pairwise(edges))}
-            # A name may tell which of its bounds are in. It also keeps an outer state open-ended
-            # where the last edge is 0 or that state's value, which says only where its tail ends.
-            bounds, values = list(edges), getattr(states, "values", None)
-            for end, endless in (0, -math.inf), (-1, math.inf):
-                if values and edges[end] in (0, values[end]) and edges[0] < edges[-1]:
-                    bounds[end] = endless
-            for at, own in written.items():
-                same = at in members and own[:2] in (members[at][:2], tuple(bounds[at : at + 2]))
-                if same and not own.is_empty():
-                    members[at] = own
-            return cls(members)
-        # Pairs such as (1, 0) are no intervals, and days cannot be compared with weeks.
-        units = {member.unit.casefold() for member in written.values()} - {""}
-        if not written or len(units) > 1 or any(map(Interval.is_empty, written.values())):
-            return None
-        last = len(states) - 1
-        if {0, last} <= written.keys() and re.fullmatch(_EMPIRICAL, f"{states[0]}\n{states[last]}"):
-            written[0] = written[0]._replace(low=-math.inf, low_in=True)
-            written[last] = written[last]._replace(high=math.inf, high_in=True)
-        return cls(written)
-
     def holding(self, number: float) -> int:
         """The position of the state that holds a number, or `NOWHERE` or `SEVERAL`."""
-        return NOWHERE if number != number else int(self._owners[self._piece(number)])
+        below = bisect_left(self._cuts, number)
+        piece = 2 * below + (below < len(self._cuts) and self._cuts[below] == number)
+        return NOWHERE if number != number else int(self._owners[piece])
 
     def holding_each(self, numbers: NDArray[Any]) -> NDArray[np.intp]:
         """`holding`, for a whole array at once."""
@@ -407,9 +312,36 @@ class Intervals:
         ]
         return found[0] if len(found) == 1 else SEVERAL if found else NOWHERE
 
-    def _piece(self, number: float) -> int:
-        below = bisect_left(self._cuts, number)
-        return 2 * below + (below < len(self._cuts) and self._cuts[below] == number)
+
+def _between(states: States, edges: Sequence[float]) -> dict[int, Interval]:
+    """Each state's interval between its edges. Its name may tell which of the bounds are in."""
+    if states == (ANY,):
+        return {0: Interval(-math.inf, math.inf)}
+    members = {at: Interval(min(two), max(two)) for at, two in enumerate(pairwise(edges))}
+    # A name also keeps an outer state open-ended where the last edge is 0 or that state's value,
+    # which says only where its tail ends.
+    bounds = list(edges)
+    for end, endless in (0, -math.inf), (-1, math.inf):
+        if states.values and edges[end] in (0, states.values[end]) and edges[0] < edges[-1]:
+            bounds[end] = endless
+    for at, own in zip(members, map(spelled, states), strict=False):
+        if own and not own.is_empty() and own[:2] in (members[at][:2], tuple(bounds[at : at + 2])):
+            members[at] = own
+    return members
+
+
+def _as_spelled(states: States) -> dict[int, Interval]:
+    """The interval of each state that spells one."""
+    members = {at: found for at, state in enumerate(states) if (found := spelled(state))}
+    # Pairs such as (1, 0) are no intervals, and days cannot be compared with weeks.
+    units = {member.unit.casefold() for member in members.values()} - {""}
+    if len(units) > 1 or any(map(Interval.is_empty, members.values())):
+        return {}
+    last = len(states) - 1
+    if {0, last} <= members.keys() and re.fullmatch(_EMPIRICAL, f"{states[0]}\n{states[last]}"):
+        members[0] = members[0]._replace(low=-math.inf, low_in=True)
+        members[last] = members[last]._replace(high=math.inf, high_in=True)
+    return members
 
 
 def _owners(claims: Sequence[tuple[int, int, int]], pieces: int) -> NDArray[np.intp]:
@@ -422,7 +354,7 @@ def _owners(claims: Sequence[tuple[int, int, int]], pieces: int) -> NDArray[np.i
     return np.where(counts == 1, positions, np.where(counts == 0, NOWHERE, SEVERAL))
 
 
-def in_float32(bound: float) -> float:
+def _in_float32(bound: float) -> float:
     """A float32 0.7 is a little under 0.7, and still belongs where 0.7 does."""
     if abs(bound) < 2**23 and float(str(narrow := np.float32(bound))) == bound:
         return float(narrow)

@@ -124,7 +124,7 @@ class Vertex(Viewable):
 
     def _shape(self) -> tuple[int, ...]:
         """That of its table. A decision has none."""
-        return getattr(getattr(self, "_table", None), "shape", ())
+        return self._table.shape if hasattr(self, "_table") else ()
 
     def _arrays(self) -> dict[str, Floats]:
         """Those of its fields that begin with an axis for each parent."""
