@@ -40,8 +40,10 @@ _PART, _BLOCK, _TAIL = 2**24, 2**18, 2**12
 _SHARE = 8  # blocks, that a thread parses at a time
 # pandas takes no lone surrogates, so bytes that did not decode pass as private characters.
 _PRIVATE = {0xDC00 + byte: 0x10FE00 + byte for byte in range(128, 256)}
+_CSV = ".csv", ".tsv"
 _PACKED = re.compile(r"(?i)\.(?:gz|bz2|xz|zst)$")
 _STRAY = re.compile("[\U0010fe80-\U0010feff]")
+_Rows = Iterator[tuple[int, list[str]]]  # the line that each begins on, and its cells
 
 
 def read_text(text: io.TextIOWrapper, file: CaseFile, headers: Headers | None) -> TextReader:
@@ -76,26 +78,27 @@ class TextReader(FileReader):
         super().__init__(file, name)
         csv.field_size_limit(LONGEST_LINE)
         self._read, self._headers, self._is_sheet = read, headers, is_sheet
-        lines: list[str] = []
-        while len(lines) < layout.LINES_SEARCHED and sum(map(len, lines)) < 2**20:
-            if not (more := read(_TAIL)):
-                break
-            lines += lines_of(self._checked(more, len(lines) + 1))
+        self._extension = os.path.splitext(_PACKED.sub("", file.path))[1].lower()
+        self._held, self._line = "", 1  # the text that no block has yet, and the line it begins on
         self._comments: netica.Comments | None = None
-        self._head = head = self._find_head(lines[: layout.LINES_SEARCHED])
-        header, given = head.header, head.delimiter
+        self._waiting: list[int] = []  # the lines of empty rows, which may turn out to be the last
+        self._padding = 0
+        while max(map(self._held.count, "\r\n")) < layout.LINES_SEARCHED:
+            if not self._hold(_TAIL) or len(self._held) >= 2**20:
+                break
+        if not is_sheet:
+            self._drop_comments()
+        self._head = head = self._head_of(self._held)
+        header, given, lines = head.header, head.delimiter, lines_of(self._held)
         self.labels = [label.replace(BREAK, "\n") for label in header.cells]
         self.delimiter = given if given != BLANKS and given.isascii() else ","
         has_units = layout.has_units(head, headers, file)
         above = head.below.pop(0).end if has_units else header.end
-        self.doubt = layout.doubt(head, file)
         self._held, self._line = "".join(lines[above:]), above + 1
-        lines = [*self._comments.removed(lines[:above])] if self._comments else lines
+        self.doubt = layout.doubt(head, file)
         titles = (line for line in lines[: header.above] if not line.startswith("sep="))
         self.tallies["rows of units or dashes skipped"] = int(has_units)
         self.tallies["lines skipped above the header"] = self._count_notes(titles)
-        self._waiting: list[int] = []  # the lines of empty rows, which may turn out to be the last
-        self._padding = 0
         # Files that were joined repeat their header, which is dropped unless it could be a case.
         self._may_repeat = len(header.cells) > 1 and not layout.is_case(header, head, headers)
         marks = _marks({cell for record in head.below for cell in record.cells})
@@ -105,35 +108,48 @@ class TextReader(FileReader):
         # Semicolons are for countries where 1.250 is over a thousand.
         self._usual = next(iter(self.shown), None if "," in marks or given == ";" else ".")
 
-    def _find_head(self, lines: list[str]) -> layout.Head:
-        file = self.file
+    def _hold(self, size: int) -> bool:
+        """Read so many more characters, and keep them but for comments. False if the text ends."""
+        more = self._read(size)
+        goes_on = len(more) >= size
+        if "\0" in more:
+            line = self._line + len(lines_of(self._held + more[: more.index("\0") + 1])) - 1
+            problem = "a NUL byte: this is not CSV text, nor Parquet; for UTF-16, give encoding="
+            raise FormatError(problem, self.name, line)
+        if not more.isascii():  # A byte-order mark begins each of several files that were joined.
+            more = more.lstrip("\ufeff").replace("\n\ufeff", "\n")
+        self._held += self._comments.removed(lines_of(more)) if self._comments else more
+        return goes_on
+
+    def _drop_comments(self) -> None:
+        """Take them out of the text from now on, if the file is of a kind that has any."""
+        lines = lines_of(self._held)
+        first = lines[: layout.LINES_SEARCHED]
+        self.is_netica = netica.is_case_file(self._extension, first)
+        if self.is_netica or (self._extension not in _CSV and "/" in "".join(first)):
+            bare = (comments := netica.Comments()).removed(lines)
+            is_commented = self.is_netica or netica.has_comment_line(first)
+            if is_commented or (bare.strip() and self._head_of(bare).delimiter == BLANKS):
+                self._comments, self._held = comments, bare
+
+    def _head_of(self, text: str) -> layout.Head:
+        file, lines = self.file, lines_of(text)[: layout.LINES_SEARCHED]
         delimiters = "," if self._is_sheet else file.delimiter or layout.DELIMITERS
         for number, line in enumerate(lines, 1):
             if '"' not in line and max(map(line.count, delimiters[:4])) >= MOST_COLUMNS:
                 raise FormatError(f"over the limit of {MOST_COLUMNS:,} columns", self.name, number)
-        extension = os.path.splitext(_PACKED.sub("", file.path))[1].lower()
-        is_csv = extension in (".csv", ".tsv")
-
-        def find(lines: list[str]) -> layout.Head | None:
-            if file.header:
-                return layout.under_names(lines, file.header, delimiters)
-            return layout.find_head(lines, self._headers, delimiters, is_csv)
-
-        self.is_netica = not self._is_sheet and netica.is_case_file(extension, lines)
-        head = None
-        if self.is_netica or not (is_csv or self._is_sheet or "/" not in "".join(lines)):
-            head = find([*netica.Comments().removed(lines)])
-            spaced = head and head.delimiter == BLANKS
-            if self.is_netica or spaced or netica.has_comment_line(lines):
-                self._comments = netica.Comments()
-        if (head := head if self._comments else find(lines)) is None:
+        if file.header:
+            head = layout.under_names(lines, file.header, delimiters)
+        else:
+            head = layout.find_head(lines, self._headers, delimiters, self._extension in _CSV)
+        if head is None:
             raise FormatError("there is no header: the file is empty", self.name)
         if len(head.header.cells) > MOST_COLUMNS:
             raise FormatError(f"over the limit of {MOST_COLUMNS:,} columns", self.name)
         return head
 
     def _count_notes(self, lines: Iterable[str]) -> int:
-        return sum(bool(line.strip(f"{self._head.delimiter} \r\n`")) for line in lines)
+        return sum(bool(line.strip(f"{self._head.delimiter} \f\r\n`")) for line in lines)
 
     def about(self) -> float | None:
         sample = self._head.below
@@ -174,37 +190,28 @@ class TextReader(FileReader):
 
     def _block(self, size: int) -> tuple[bytes, Any, bool]:
         """The next block, made regular; the lines that its rows begin on; and if it is the last."""
-        size = max(size + _TAIL, len(self._held))  # It doubles while a quote stays open.
-        more = self._read(size)
-        text, last = self._held + more, len(more) < size
+        # The size doubles while a quote stays open.
+        last = not self._hold(max(size + _TAIL, len(self._held)))
         if last:
-            text, self._held = self._without_footer(text.rstrip("\x1a")), ""  # DOS's end
+            text, self._held = self._without_footer(self._held.rstrip("\x1a")), ""  # DOS's end
         else:
-            end = max(text.rfind(ending, 0, -_TAIL) for ending in "\r\n") + 1
-            end += text.startswith("\r\n", end - 1)
-            text, self._held = text[:end], text[end:]
-        data = _encoded(text := self._checked(text, self._line))
-        count = regular_rows(data, self.delimiter, len(self.labels))
+            end = max(self._held.rfind(ending, 0, -_TAIL) for ending in "\r\n") + 1
+            end += self._held.startswith("\r\n", end - 1)
+            text, self._held = self._held[:end], self._held[end:]
+        count = regular_rows(data := _encoded(text), self.delimiter, len(self.labels))
         if count is None or self._may_leave_out(data):
             return *self._made_regular(text, last), last
         self._line += count
         return data, np.arange(self._line - count, self._line), last
 
-    def _checked(self, text: str, line: int) -> str:
-        if "\0" in text:
-            line += len(lines_of(text[: text.index("\0") + 1])) - 1
-            problem = "a NUL byte: this is not CSV text, nor Parquet; for UTF-16, give encoding="
-            raise FormatError(problem, self.name, line)
-        # A mark begins each of several files that were joined.
-        return text if text.isascii() else text.lstrip("\ufeff").replace("\n\ufeff", "\n")
-
     def _without_footer(self, text: str) -> str:
         lines = lines_of(text[-16 * _TAIL :])[len(text) > 16 * _TAIL :][-layout.LINES_SEARCHED :]
-        commented = self._comments and re.search(r"//|/\*|\*/", "".join(lines))
+        # A comment would set the rows below it apart, as notes are.
+        commented = self._comments and netica.COMMENTED in lines
         count = 0 if commented else layout.footer(lines, self._head, self._headers)
         notes = lines[len(lines) - count :]
         self.tallies["lines skipped below the table"] = self._count_notes(notes)
-        text = text[: len(text) - sum(map(len, notes))]
+        text = text.removesuffix("".join(notes))
         if not re.search(r"[^\r\n]\r?\n\Z", text[-3:]):
             text = text.rstrip("\r\n") and text.rstrip("\r\n") + "\n"
         return text
@@ -234,7 +241,7 @@ class TextReader(FileReader):
 
     def _may_leave_out(self, data: bytes) -> bool:
         """Whether a regular block may hold comments, empty rows to skip, or the header again."""
-        if self._comments or self._waiting or self.delimiter != self._head.delimiter:
+        if self._waiting or b"\f" in data or self.delimiter != self._head.delimiter:
             return True
         mark = re.escape(self.delimiter.encode())
         drops = len(self.labels) == 1 or self.empty_rows != "kept" or self._is_sheet
@@ -248,46 +255,52 @@ class TextReader(FileReader):
         return bool(re.search(rb'%s *"?[\r\n%s]' % (name, mark), data))
 
     def _made_regular(self, text: str, last: bool) -> tuple[bytes, Any]:
-        width, numbers, out = len(self.labels), [], io.StringIO()
-        lines = [*self._comments.removed(lines_of(text))] if self._comments else lines_of(text)
-        first, self._line = self._line, self._line + len(lines)
-        header, names = self._head.header.cells, {*self._head.header.cells}
+        numbers, out = [], io.StringIO()
         # All in quotes, since a cell may hold a line break or a `BREAK`.
-        write = csv.writer(out, delimiter=self.delimiter, quoting=csv.QUOTE_ALL).writerow
+        writer = csv.writer(out, delimiter=self.delimiter, quoting=csv.QUOTE_ALL)
+        for number, cells in self._cases(self._rows(text, last)):
+            numbers.append(number)
+            writer.writerow(cells)
+        return _encoded(out.getvalue()), np.array(numbers, np.intp)
+
+    def _rows(self, text: str, last: bool) -> _Rows:
+        """Those that a block has whole. One that it cuts short is held for the next."""
+        lines = lines_of(text)
+        first, self._line = self._line, self._line + len(lines)
         for above, _, cells, fault in records_of(lines, self._head.delimiter):
-            number = first + above
-            if "end of data" in fault and not last:  # The block has cut this record short.
-                self._held, self._line = "".join(lines[above:]) + self._held, number
-                break
+            if "end of data" in fault and not last:
+                self._held, self._line = "".join(lines[above:]) + self._held, first + above
+                return
             if fault:
                 problem = f"a quote in this row is not closed at the end of its cell ({fault})"
-                raise FormatError(problem, self.name, number)
+                raise FormatError(problem, self.name, first + above)
+            if not (self._comments and lines[above] == netica.COMMENTED):
+                yield first + above, cells
+
+    def _cases(self, rows: _Rows) -> _Rows:
+        """The rows that are cases, each with all its cells."""
+        width, header = len(self.labels), self._head.header.cells
+        names, empty = {*header}, [""] * width
+        blank_is_row = width == 1 and (self.blank_is_row or self._is_sheet)
+        for number, cells in rows:
             # A lone pair of quotes is how programs write a missing cell in a table of one column.
             # Backticks are the end of a block that was copied out of Markdown.
             if "".join(cells).strip() in ("", "```") and not (cells == [""] and width == 1):
-                has_cells = len(cells) > 1 or (width == 1 and (self.blank_is_row or self._is_sheet))
-                if not has_cells or self.empty_rows == "skipped":
+                if self.empty_rows == "skipped" or not (len(cells) > 1 or blank_is_row):
                     self.tallies[SKIPPED] += 1
-                    continue
-                self._waiting.append(number)
-                if self.empty_rows == "between" or self._is_sheet or width == 1:
-                    continue
-                cells = []
-            elif (
-                self._may_repeat and cells[0].strip() in names and {*map(str.strip, cells)} == names
-            ):
+                elif self.empty_rows == "between" or self._is_sheet or width == 1:
+                    self._waiting.append(number)
+                else:
+                    yield number, empty
+            elif self._may_repeat and cells[0].strip() in names == {*map(str.strip, cells)}:
                 if [*map(str.strip, cells)] != header:
                     raise FormatError("the header comes again in another order", self.name, number)
                 self.tallies["repeats of the header skipped"] += 1
-                continue
-            for line in self._waiting:
-                numbers.append(line)
-                write([""] * width)
-            self._waiting = []
-            if cells:
-                numbers.append(number)
-                write(cells if len(cells) == width else self._fitted(cells, number))
-        return _encoded(out.getvalue()), np.array(numbers, np.intp)
+            else:
+                if self._waiting:
+                    yield from ((line, empty) for line in self._waiting)
+                    self._waiting = []
+                yield number, cells if len(cells) == width else self._fitted(cells, number)
 
     def _fitted(self, cells: list[str], number: int) -> list[str]:
         width, spaced = len(self.labels), self._head.delimiter == BLANKS
@@ -340,18 +353,17 @@ class TextPart(FilePart):
 
     def _parse(self, words: list[int], gaps: dict[int, list[str]], mark: str) -> None:
         """Parse some columns as text, and as numbers those whose `gaps` are given."""
+        if not (words or gaps):
+            return
         kinds = dict.fromkeys(words, "category")
-        frames = (
-            self._read([*words, *gaps], gaps, dtype=kinds, decimal=mark) if words or gaps else []
-        )
+        frames = self._read([*words, *gaps], gaps, dtype=kinds, decimal=mark)
         for at in words:
             self._texts[at] = _united([frame[at].array for frame in frames])
         for at in gaps:
-            cells = np.concatenate([frame[at].to_numpy()[1:] for frame in frames])
+            cells = _joined(frames, at)
             # A float holds no longer integer, and anything else needs a closer look.
-            if cells.dtype.kind == "i" or (
-                cells.dtype == float and not (abs(cells) >= 2**53).any()
-            ):
+            is_exact = cells.dtype == float and not (abs(cells) >= 2**53).any()
+            if is_exact or cells.dtype.kind == "i":
                 self._numbers[at] = measurements(cells)
 
     def _read(self, positions: Sequence[int], gaps: Mapping[int, Any], **options: Any) -> list[Any]:
@@ -387,7 +399,7 @@ class TextPart(FilePart):
 
     def _text(self, position: int) -> Column:
         if position not in self._texts:
-            self.prepare({position: States()})
+            self._parse([position], {}, ".")
         return self._texts[position]
 
     def _check_decoded(self, column: Column) -> None:
@@ -426,13 +438,15 @@ class TextPart(FilePart):
 
     def texts(self) -> list[Sequence[str]]:
         frames = self._read(positions := range(len(self.labels)), {}, dtype=object)
-        columns: list[Sequence[str]] = [
-            np.concatenate([frame[at].to_numpy()[1:] for frame in frames]).tolist()
-            for at in positions
-        ]
+        columns = [_joined(frames, at).tolist() for at in positions]
         for cells in () if all(map(bytes.isascii, self.blocks)) else columns:
             self._check_decoded(Column(cells, np.arange(self.count)))
         return columns
+
+
+def _joined(frames: Sequence[Any], position: int) -> Any:
+    """A column of several frames, each without its first row."""
+    return np.concatenate([frame[position].to_numpy()[1:] for frame in frames])
 
 
 def _united(categoricals: Sequence[Any]) -> Column:

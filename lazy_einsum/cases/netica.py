@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,10 +13,13 @@ from lazy_einsum.cases.cases import UNCERTAIN, Meaning
 from lazy_einsum.model.node import Floats
 from lazy_einsum.model.states import States
 
+# What is left of a line that held only a comment, so that the lines keep their numbers.
+COMMENTED = "\f\n"
 _STAMP = re.compile(r"~-?>\[CASE-?\s?1\]-?>~")
 _COMMENT_LINE = re.compile(r"\s*(?://(?!\S)|/\*)")
 _QUOTED = r'"[^"]*(?:""[^"]*)*"'
-_COMMENT = re.compile(rf"{_QUOTED}|(?<![^\s,;])//|/\*")
+_COMMENT = re.compile(rf"(?P<quoted>{_QUOTED})|(?<![^\s,;])//.*|/\*.*?(?:\*/|(?P<open>\Z))", re.S)
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"[^"]*(?:""[^"]*)*\Z')
 _CELL = re.compile(rf"{_QUOTED}(?!\S)|(?:\{{[^{{}}]*\}}|\[[^\[\]]*\]|\S)+")
 _NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _START = re.compile(r"#[0-9]|~?\{|\[|[<>][^<>]*\Z")
@@ -43,42 +45,25 @@ def has_comment_line(head: Sequence[str]) -> bool:
 
 
 class Comments:
-    """Takes out those of C and C++. `is_open` says whether one goes on after the last line."""
+    """Takes out those of C and C++."""
 
-    def __init__(self) -> None:
-        self.is_open, self._quoted = False, False
+    is_open = False  # whether one goes on after the last line
+    _in_quotes = False
 
-    def removed(self, lines: Iterable[str]) -> Iterator[str]:
-        """A line for each line, so that they keep their numbers. One that held no more is empty."""
-        for line in lines:
-            if not self._quoted and (self.is_open or "/" in line):
-                line = self._without(line)
-            self._quoted ^= line.count('"') % 2 == 1 and (self._quoted or _opens_quote(line))
-            yield line
+    def removed(self, lines: Iterable[str]) -> str:
+        """The text of the next lines without them. A line that held no more is `COMMENTED`."""
+        return "".join(map(self._without, lines))
 
     def _without(self, line: str) -> str:
-        kept, at, commented = [], 0, self.is_open
-        while at < len(line):
-            if self.is_open:
-                end = line.find("*/", at)
-                self.is_open, at = end < 0, len(line) if end < 0 else end + 2
-            elif (found := _COMMENT.search(line, at)) is None:
-                kept.append(line[at:])
-                break
-            elif found[0].startswith('"'):
-                kept.append(line[at : (at := found.end())])
-            else:
-                kept += line[at : found.start()], " "
-                self.is_open, commented = found[0] == "/*", True
-                at = found.end() if self.is_open else len(line)
-        text = "".join(kept)
-        if not commented:
-            return text
-        return text.rstrip(" \r\n") + "\n" if text.strip() else ""
-
-
-def _opens_quote(line: str) -> bool:
-    return bool(re.search(r'(?:^|[,;\t|]) *"[^"]*(?:""[^"]*)*\Z', line))
+        if not self._in_quotes and (self.is_open or "/" in line):
+            text = "/*" * self.is_open + line
+            if comments := [found for found in _COMMENT.finditer(text) if not found["quoted"]]:
+                self.is_open = comments[-1]["open"] is not None
+                text = _COMMENT.sub(lambda found: found["quoted"] or " ", text)
+                line = text.rstrip(" \r\n") + "\n" if text.strip() else COMMENTED
+        if line.count('"') % 2:
+            self._in_quotes = not self._in_quotes and bool(_OPEN_QUOTE.search(line))
+        return line
 
 
 def split(line: str) -> list[str]:
@@ -146,12 +131,8 @@ def _listed(text: str, states: States, negated: bool) -> Floats:
     weights, taken = np.zeros(len(states)), np.zeros(len(states))
     for item in filter(None, map(str.strip, _ITEM.findall(text))):
         weight, (*before, last) = float(not negated), item.rsplit(None, 1)
-        if (
-            before
-            and re.fullmatch(_NUMBER, last)
-            and states.find(item) < 0
-            and item[1:] != f" {last}"
-        ):
+        is_whole = states.find(item) >= 0 or item[1:] == f" {last}"  # a state, or as `> 5` is
+        if before and re.fullmatch(_NUMBER, last) and not is_whole:
             item, weight = before[0], float(last)
         if not 0 <= weight < math.inf:
             raise NotationError(f"the likelihood {last} must be finite and not negative")
@@ -166,27 +147,21 @@ def _listed(text: str, states: States, negated: bool) -> Floats:
 def _likelihood(text: str, states: States) -> Floats:
     if bell := _GAUSSIAN.fullmatch(text):
         return _gaussian(float(bell[1]), float(bell[2]), states)
-    with suppress(NotationError):
-        return np.bincount([_state(text, states)], minlength=len(states)).astype(np.float64)
-    if ends := _INTERVAL.fullmatch(text):
-        return _between(ends[1].strip(), ends[2].strip(), states)
-    if text.startswith(("<", ">")):
-        end = text[1:].strip()
-        return _between(end, None, states) if text[0] == ">" else _between(None, end, states)
-    raise NotationError(_no_state(text))
+    if states.find(text) < 0:
+        if ends := _INTERVAL.fullmatch(text):
+            return _between(ends[1].strip(), ends[2].strip(), states)
+        if text.startswith(("<", ">")):
+            end = text[1:].strip()
+            return _between(end, None, states) if text[0] == ">" else _between(None, end, states)
+    return np.bincount([_state(text, states)], minlength=len(states)).astype(np.float64)
 
 
 def _state(text: str, states: States) -> int:
-    position = states.find(text)
-    if position < 0 and (index := _INDEX.fullmatch(text)) and int(index[1]) < len(states):
-        position = int(index[1])
-    if position < 0:
-        raise NotationError(_no_state(text))
-    return position
-
-
-def _no_state(text: str) -> str:
-    return f"{quoted(text)} is no state" + ", counting from #0" * text.startswith("#")
+    if (position := states.find(text)) >= 0:
+        return position
+    if (index := _INDEX.fullmatch(text)) and int(index[1]) < len(states):
+        return int(index[1])
+    raise NotationError(f"{quoted(text)} is no state" + ", counting from #0" * text.startswith("#"))
 
 
 def _between(low: str | None, high: str | None, states: States) -> Floats:

@@ -38,6 +38,13 @@ def test_every_layout_gives_the_same_cases(saved, text):
     assert_close(found, engine.query_batch(ROWS).log_probability)
 
 
+@pytest.mark.filterwarnings("ignore:.*below the table")
+def test_a_file_with_comments_may_have_a_footer(saved):
+    path = saved("// pumps\nSeal,Drip\nWorn,Yes // wet\n,No\nSound,\n\nSource: the yard\n")
+    engine = le.Engine(PUMP)
+    assert_close(engine.query_batch(path).log_probability, engine.query_batch(ROWS).log_probability)
+
+
 def test_rows_far_down_may_be_lined_up_with_more_tabs(saved):
     path = saved("Seal\tDrip\n" + "Worn\tYes\n" * 200 + "Sound\t\tNo\n")
     assert_close(le.Engine(PUMP).query_batch(path).log_probability[-1], math.log(0.76))

@@ -68,6 +68,12 @@ def test_a_row_of_totals_is_no_case():
     assert le.learn(FILES / "total.csv", weights="n").net["ward"].states == ("east", "west")
 
 
+def test_a_last_row_that_is_only_called_a_total_keeps_its_states(file):
+    grade = le.BayesianNetwork([le.Node("grade", ["1", "3"], [0.5, 0.5])])
+    found = le.Engine(grade).query_batch(file("hip,grade\npart,3\npart,3\ntotal,1\n"))
+    assert found["grade"][:, 0].tolist() == [0, 0, 1]
+
+
 def test_a_missing_mark_can_be_a_state():
     assert (
         len(le.learn(le.read_cases(FILES / "region_na.csv", keep="NA")).net["region"].states) == 3
