@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
-from lazy_einsum._util.errors import OptionError
+from lazy_einsum._util.errors import OptionError, warn
 from lazy_einsum.cases.headers import Headers
 from lazy_einsum.cases.source import open_cases
 from lazy_einsum.inference.results.fit import Fit
-from lazy_einsum.learning.counting import KeptRows, OnCluster, TiedNetwork
+from lazy_einsum.learning.counting import OverTime, TiedNetwork
 from lazy_einsum.learning.learner import AT_STEP, Learner
-from lazy_einsum.learning.over_time import OverTime
 from lazy_einsum.learning.priors import Experience
 from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.indexed import IndexedNetwork, Names
@@ -41,26 +39,18 @@ def fit(
     """Learn the tables of `net` from `cases` by expectation-maximisation, and give a `Fit`.
 
     The variables, states and arcs are those of `net`, and its tables are where learning starts.
-    They are replaced; `update` keeps them as the prior. Each learnt node gets its `experience`. A
-    table that no case bears on is left alone.
+    They are replaced; `update` keeps them as the prior.
 
-    - `cases` is a pandas, Polars, Arrow or Dask table, a mapping of columns, a list of mappings or
-      a file's path, as for `Engine.query_batch`. Cells may be missing, and a variable with no
-      column is hidden. `ignore` names columns to leave out. A Dask DataFrame stays on its cluster.
+    - `cases` is a table or a path, as for `Engine.query_batch`. Cells may be missing, and a
+      variable with no column is hidden. `ignore` names columns to leave out.
     - `weights` says how many cases each row stands for: a column's name, or a number for each row.
-      By default a column `NumCases` does, unless this is false.
-    - `sequence` is for a `DynamicNetwork`, all of whose steps share a definition's table. It takes
-      a row for each step, in order, and this names the column that tells sequences apart. Where
-      the columns are named `rain[0]`, `rain[1]` and so on, each row is a sequence.
-    - `prior` is by default chosen for each table by the cases. Zeros then stay zero. A number
-      is a count added to every entry. With 0 the tables are those of maximum likelihood.
-    - `tolerance` stops it once the error that remains in any entry is estimated to be less.
-      `max_iterations` stops it in any case; with a tolerance of 0, those are plain steps of EM.
-    - `restarts` is how many more runs to make from random tables; the best is given. `seed` draws
-      them, and the nudge for a start that treats the states of a hidden variable alike.
-    - `fixed` names variables whose tables are left alone, as that of a `NoisyMax` always is.
-    - `progress` shows or hides a bar, which by default appears for long work in a terminal or a
-      notebook.
+    - `sequence` names the column that tells the sequences of a `DynamicNetwork` apart.
+    - `prior` is a count added to every entry. By default the cases choose one for each table.
+    - `tolerance` stops it once the error that remains in any entry is estimated to be less, and
+      `max_iterations` in any case.
+    - `restarts` is how many more runs to make from random tables, which `seed` draws.
+    - `fixed` names variables whose tables are left alone.
+    - `progress` shows or hides a bar.
 
     A bad cell or weight is an `EvidenceError`, and a row that the starting tables rule out an
     `ImpossibleEvidenceError`; both name the row. A row whose gaps take too much memory to fill in
@@ -92,9 +82,8 @@ def update(
     """Revise the tables of `net` in the light of `cases`, and give a `Fit`.
 
     The tables are the prior, and nothing else is added: each row counts as `experience` cases. That
-    is one number, or a mapping from names to what `Node` takes, and by default each node's own. A
-    node that has none is an `OptionError`, unless it is `fixed`. So is a row whose experience is
-    unknown (NaN), if a case bears on it. Zeros stay zero. The rest is as for `fit`.
+    is one number, or a mapping from names to what `Node` takes, and by default each node's own.
+    Where it is needed and unknown, that is an `OptionError`. The rest is as for `fit`.
 
     >>> import lazy_einsum as le
     >>> coin = le.BayesianNetwork([le.Node("coin", ["heads", "tails"], [0.5, 0.5])])
@@ -119,54 +108,49 @@ def fitted(
     For a dynamic network a row is a step, unless it is a whole sequence: of `steps` steps, or of
     as many as the columns name.
     """
-    model = learner.model
-    if sequence is not None and not isinstance(model, DynamicNetwork):
+    dynamic = learner.model if isinstance(learner.model, DynamicNetwork) else None
+    if sequence is not None and not dynamic:
         raise OptionError("a column of sequences is for a dynamic network, and this is not one")
     tied: TiedNetwork | None = None
-    if not isinstance(model, DynamicNetwork) or (steps is not None and sequence is None):
+    if not dynamic or (steps is not None and sequence is None):
         tied = learner.tied(steps or 0)
-    if repeated := _unrolled(learner):
-        warnings.warn(
-            f"{repeated[0]!r} and {repeated[1]!r} are steps of one dynamic network, but each gets "
-            "a table of its own; to learn one for all steps, give the DynamicNetwork itself",
-            stacklevel=3,
-        )
+    _warn_if_unrolled(learner)
 
     def choose(labels: Sequence[Any]) -> IndexedNetwork | None:
         nonlocal tied
-        if not tied and sequence is None and (named := _steps_in_columns(learner, labels)):
-            tied = learner.tied(named)
+        if dynamic and not tied and sequence is None:
+            named = _steps_in_columns(dynamic, learner.network, labels)
+            tied = learner.tied(named) if named else None
         return tied.network if tied else None
 
     network = tied.network if tied else learner.network
     with open_cases(
         cases, network, ignore=ignore, weights=weights, sequence=sequence, steps=True, choose=choose
     ) as source:
-        if not tied:
-            return learner.fit(OverTime(learner, source))
-        if source.lazy:
-            return learner.fit(OnCluster(tied, source.partitions()))
-        return learner.fit(KeptRows(tied, (rows for _, rows in source.parts()), source.count))
+        if tied:
+            return learner.fit(tied.counter(source))
+        assert dynamic
+        return learner.fit(OverTime(dynamic, learner.learnt, source))
 
 
-def _unrolled(learner: Learner) -> list[str]:
-    """Two nodes to be learnt that are one definition at two steps, if there are any."""
+def _warn_if_unrolled(learner: Learner) -> None:
+    """Warn if two nodes to be learnt are one definition at two steps."""
     first: dict[tuple[str, int], str] = {}
     for node in map(learner.nodes.__getitem__, learner.learnt):
-        if at := AT_STEP.fullmatch(node.name):
-            other = first.setdefault((at[1], node.table.ctypes.data), node.name)
-            if other != node.name:
-                return [other, node.name]
-    return []
+        at = AT_STEP.fullmatch(node.name)
+        other = first.setdefault((at[1], node.table.ctypes.data), node.name) if at else node.name
+        if other != node.name:
+            return warn(
+                f"{other!r} and {node.name!r} are steps of one dynamic network, but each gets a "
+                "table of its own; to learn one for all steps, give the DynamicNetwork itself"
+            )
 
 
-def _steps_in_columns(learner: Learner, labels: Sequence[Any]) -> int | None:
-    """How many steps a row has, if the columns are named as in an unrolled dynamic network."""
-    assert isinstance(learner.model, DynamicNetwork)
-    headers = Headers(learner.network)
-    changing = {learner.network.numbers[name] for name in learner.model._changing}
+def _steps_in_columns(model: DynamicNetwork, network: IndexedNetwork, labels: Sequence[Any]) -> int:
+    """How many steps a row has if the columns are named as in an unrolled network, or else 0."""
+    headers, changing = Headers(network), {network.numbers[name] for name in model._changing}
     if any(changing.intersection(headers.candidates(label)) for label in labels):
-        return None
+        return 0
     found = filter(None, (AT_STEP.fullmatch(str(label).strip()) for label in labels))
     steps = (int(at[2]) + 1 for at in found if changing.intersection(headers.candidates(at[1])))
-    return max(steps, default=None)
+    return max(steps, default=0)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lazy_einsum.learning.counting import Tally
-from lazy_einsum.learning.priors import FlatTables, Sums
+from lazy_einsum.learning.priors import ByTable, FlatTables
 from lazy_einsum.model.variable import Floats
 from lazy_einsum.run.underflow import logarithm
 
@@ -57,10 +57,9 @@ class Estimate(NamedTuple):
 
 
 class Climb(NamedTuple):
-    """Where a climb ended, the `experience` of those tables, and how it went."""
+    """Where a climb ended, with the experience of those very tables, and how it went."""
 
     end: Estimate
-    experience: Floats
     log_likelihoods: list[float]
     converged: bool
 
@@ -75,7 +74,7 @@ class Climber:
         self,
         flat: FlatTables,
         prior: Floats,
-        expect: Callable[[Sums], Tally],
+        expect: Callable[[ByTable], Tally],
         first: Tally,
         tolerance: float,
         most: int | None,
@@ -111,7 +110,7 @@ class Climber:
         gains = logarithm(start.stepped[used]) - logarithm(start.tables[used])
         reached = start.log_likelihood + float(counts[used] @ gains)
         end = start._replace(tables=start.stepped, log_likelihood=reached)
-        return Climb(end, start.experience, [start.log_likelihood], True)
+        return Climb(end, [start.log_likelihood], True)
 
     def best_run(
         self, start: Estimate, hidden: Hidden, restarts: int, random: np.random.Generator
@@ -162,7 +161,7 @@ class Climber:
             if last and not scored:
                 converged = not moves and self._error(point, point.stepped) < self._tolerance
                 end = point._replace(tables=point.stepped, log_likelihood=math.nan)
-                return Climb(end, point.experience, curve, converged)
+                return Climb(end, curve, converged)
             tried = self.at(guess) if guess is not None and self._tolerance and not last else None
             if tried and len(curve) > 1:  # A guess that fails still shows the curvature.
                 moves.append(_move(point, tried))
@@ -176,7 +175,7 @@ class Climber:
             guess = self._flat.normalised(np.maximum(roots**2 * (roots > 0), point.stepped / 100))
             self._latest_error = self._error(point, guess)
             if (converged := self._latest_error < self._tolerance) or last:
-                return Climb(point, experience, curve, converged)
+                return Climb(point._replace(experience=experience), curve, converged)
 
     def _error(self, point: Estimate, guess: Floats) -> float:
         """An estimate of the most by which any entry is off.

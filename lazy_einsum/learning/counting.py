@@ -1,84 +1,98 @@
-"""The expectation step: how often cases use each entry of each table, here or on a cluster."""
+"""The expectation step: how often the cases use each entry of each table."""
 
 from __future__ import annotations
 
+import copy
 import math
 import pickle
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, reduce
 from operator import add
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lazy_einsum._util.errors import ImpossibleEvidenceError
 from lazy_einsum._util.progress import Advance
-from lazy_einsum.cases.cases import FORCED, MISSING, UNCERTAIN, Cases
+from lazy_einsum.cases.cases import FORCED, MISSING, UNCERTAIN, Cases, Rows
+from lazy_einsum.cases.source import OpenCases
 from lazy_einsum.inference.inference import Inference, Options, prepare
 from lazy_einsum.inference.questions.families import Families
 from lazy_einsum.inference.rows.cluster import Parcel, ship
 from lazy_einsum.inference.rows.driver import Itinerary, RowDriver, informed
-from lazy_einsum.learning.priors import Sums
+from lazy_einsum.inference.sequences.passes import Passes
+from lazy_einsum.inference.sequences.recording import ONES, Recording
+from lazy_einsum.inference.sequences.stages import Timeline
+from lazy_einsum.learning.priors import ByTable
+from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Floats, Node
+from lazy_einsum.run.executors import Flags
+from lazy_einsum.run.kernels.encoding import BLANK
 from lazy_einsum.run.underflow import logarithm
 
-RULED_OUT = "correct the row, or start from tables without the zero that rules it out"
 # The tallies that one task adds up.
 _FAN_IN = 8
 # Every iteration meets the same patterns again. The memory limit bounds the cache too.
 _PROGRAMS_KEPT = 2**14
+# The passes that planning expects, and how far a finding is followed back through blank steps.
+_PASSES, _REACH = 20, 8
 
-# The tables that have changed since the start, by their nodes' positions in the model.
-Estimates = Mapping[int, Floats]
+
+class Sums(dict[int, Floats]):
+    """Some numbers for each of some tables, which add up table by table."""
+
+    def add(self, i: int, numbers: Floats) -> None:
+        self[i] = self[i] + numbers if i in self else numbers
+
+    def __add__(self, other: Sums) -> Sums:
+        total = Sums(self)
+        for i, numbers in other.items():
+            total.add(i, numbers)
+        return total
 
 
 @dataclass
 class Tally:
-    """What some cases add up to under one set of tables, and what they say under any."""
+    """What some cases add up to, by the positions of the model's tables."""
 
-    counts: Sums  # for each table that is learnt, flat, from the rows where it is not barren
-    log_likelihood: float
     rows: int
     cases: float  # the sum of the rows' weights
-    seen: frozenset[int]  # the variables that some case has a finding on
-    exact: bool  # whether the counts are the same under any tables
-    known: Sums = field(default_factory=dict)  # the counts of the rows that give a whole family
-    states: Sums = field(default_factory=dict)  # the cases that have each state
-    measured: Sums = field(default_factory=dict)  # the numbers in each interval: count, and sum
-    idle: Sums = field(default_factory=dict)  # the part of `counts` that adds no experience
+    doubts: int = 0  # With none, the counts are the same under any tables.
+    known: Sums = field(default_factory=Sums)  # the counts of the rows that give a whole family
+    states: Sums = field(default_factory=Sums)  # the cases in each state, if any has a finding
+    measured: Sums = field(default_factory=Sums)  # the numbers in each interval: count, and sum
+    # The rest depends on the tables.
+    log_likelihood: float = 0.0
+    counts: Sums = field(default_factory=Sums)  # flat, from the rows where a family is not barren
+    idle: Sums = field(default_factory=Sums)  # the part of `counts` that adds no experience
 
     def __add__(self, other: Tally) -> Tally:
-        pairs = zip(self._sums(), other._sums(), strict=True)
-        counts, *observed = (_added([*mine.items(), *theirs.items()]) for mine, theirs in pairs)
-        return Tally(
-            counts,
-            self.log_likelihood + other.log_likelihood,
-            self.rows + other.rows,
-            self.cases + other.cases,
-            self.seen | other.seen,
-            self.exact and other.exact,
-            *observed,
-        )
-
-    def pooled(self, uses: Mapping[int, int]) -> Tally:
-        """The tally by a model's tables, given which of them each variable `uses`."""
-        counts, *observed = (_added((uses[v], own[v]) for v in own) for own in self._sums())
-        seen = frozenset(uses[v] for v in self.seen if v in uses)
-        return Tally(
-            counts, self.log_likelihood, self.rows, self.cases, seen, self.exact, *observed
-        )
-
-    def _sums(self) -> tuple[Sums, ...]:
-        return self.counts, self.known, self.states, self.measured, self.idle
+        return Tally(*map(add, vars(self).values(), vars(other).values()))
 
 
-def _added(items: Iterable[tuple[int, Floats]]) -> Sums:
-    sums: Sums = {}
-    for key, numbers in items:
-        sums[key] = sums[key] + numbers if key in sums else numbers
-    return sums
+def _entries(states: Sequence[NDArray[Any]], sizes: Sequence[int]) -> Rows:
+    """Each row's entry of a flat table, given the states of its axes. It is negative in a gap."""
+    entries, least = states[0].astype(np.intp), states[0]
+    for column, size in zip(states[1:], sizes[1:], strict=True):
+        entries *= size
+        entries += column
+        least = np.minimum(least, column)
+    return np.where(least < 0, MISSING, entries)
+
+
+def _counts(entries: NDArray[Any], weights: Floats, size: int) -> Floats:
+    """The sum of the weights in each entry, but for the negative ones."""
+    return np.bincount(np.maximum(entries + 1, 0), weights, size + 1)[1:].astype(np.float64)
+
+
+def _measured(states: NDArray[Any], weights: Floats, size: int, numbers: Floats) -> Floats:
+    """The count and the sum of the numbers in each interval."""
+    states = np.where(np.isfinite(numbers), states, MISSING)
+    with np.errstate(all="ignore"):
+        return np.array([_counts(states, terms, size) for terms in (weights, weights * numbers)])
 
 
 def known_states(cases: Cases) -> dict[int, NDArray[np.int32]]:
@@ -90,23 +104,6 @@ def known_states(cases: Cases) -> dict[int, NDArray[np.int32]]:
     return states
 
 
-def _measured(cases: Cases) -> Sums:
-    """For each variable with edges, the count and the sum of the numbers in each interval."""
-    found = {}
-    for v, numbers in cases.measurements().items():
-        codes, size = cases.codes[cases.variables.index(v)], cases.network.sizes[v]
-        rows = np.flatnonzero(np.isfinite(numbers) & (codes >= 0))
-        weights = np.ones(len(rows)) if cases.weights is None else cases.weights[rows]
-        with np.errstate(all="ignore"):
-            each = weights, weights * numbers[rows]
-            found[v] = np.array([_sums(codes[rows], own, size) for own in each])
-    return found
-
-
-def _sums(places: NDArray[Any], weights: Floats, size: int) -> Floats:
-    return np.bincount(places, weights, size).astype(np.float64)
-
-
 class CountedRows:
     """Some cases, with all that can be counted once.
 
@@ -116,37 +113,42 @@ class CountedRows:
     table, so it is not counted.
     """
 
-    def __init__(self, cases: Cases, learnt: Sequence[int]) -> None:
+    def __init__(self, cases: Cases, uses: Mapping[int, int], learnt: Collection[int]) -> None:
+        """`uses` and `learnt` are those of a `TiedNetwork`."""
         cases.check()
-        self._count, network = cases.count, cases.network
-        self.measured = _measured(cases)
+        network, measured = cases.network, Sums()
+        weights = np.ones(cases.count) if cases.weights is None else cases.weights
+        for v, numbers in cases.measurements().items():
+            codes = cases.codes[cases.variables.index(v)]
+            measured.add(uses[v], _measured(codes, weights, network.sizes[v], numbers))
         cases, which = cases.distinct_rows()
-        self.cases, self._repeats = cases, np.bincount(which, minlength=cases.count)
+        self.cases, self._uses, self._repeats = cases, uses, np.bincount(which)
         self._weights = self._repeats.astype(float) if cases.weights is None else cases.weights
+        self._tally = tally = Tally(len(which), float(self._weights.sum()), measured=measured)
         # A row that stands for no case may be impossible, as in a table of counts.
         real = self._weights > 0
         self._codes = dict(zip(cases.variables, cases.codes, strict=True))
-        self._seen = frozenset(v for v, c in self._codes.items() if (c[real] != MISSING).any())
         self._states = states = known_states(cases)
         complete = np.full(cases.count, all(v in states for v in network.varying))
-        for v, column in states.items():
-            complete &= column >= 0 if network.sizes[v] > 1 else self._codes[v] != UNCERTAIN
+        for v, codes in self._codes.items():
+            complete &= states[v] >= 0 if network.sizes[v] > 1 else codes != UNCERTAIN
+            if (codes[real] != MISSING).any():
+                tally.states.add(uses[v], _counts(codes, self._weights, network.sizes[v]))
         self._complete, self._open = real & complete, np.flatnonzero(real & ~complete)
-        self._of_complete, self.known, self.states = Sums(), Sums(), Sums()
-        doubted, bears, wanted = [], informed(cases) & real, set(learnt)
+        # The counts of the complete rows, and those of the other families that need no propagation.
+        self._of_complete, self._settled = Sums(), Sums()
+        doubted, bears = [], informed(cases) & real
         for v in network.varying if self._complete.any() else learnt:
             entries, size = self._entries(v), network.entries(v)
-            counts = _sums(entries, self._weights, size + 1)[:size]
             if self._complete.any():
-                weights = self._weights * complete
-                self._of_complete[v] = _sums(entries, weights, size + 1)[:size]
-            if v in wanted:
-                self.known[v] = counts
-                doubted += [v] if (bears[v] & (entries == size)).any() else []
-        for v in self._seen.intersection(learnt):
-            shifted = self._codes[v].clip(MISSING) + 1
-            self.states[v] = _sums(shifted, self._weights, network.sizes[v] + 1)[1:]
-        self._question = Families(network, doubted, informed=True)
+                self._of_complete[v] = _counts(entries, self._weights * complete, size)
+            if v in learnt:
+                tally.known.add(uses[v], counts := _counts(entries, self._weights, size))
+                if (bears[v] & (entries < 0)).any():
+                    doubted.append(v)
+                else:
+                    self._settled.add(uses[v], counts)
+        tally.doubts, self._question = len(doubted), Families(network, doubted, informed=True)
         self._itinerary: Itinerary = {}
 
     def expect(self, inference: Inference, threads: int, advance: Advance) -> Tally:
@@ -157,18 +159,16 @@ class CountedRows:
             weights=self._weights, repeats=self._repeats,
         )  # fmt: skip
         log_likelihood = self._score_complete(inference, driver.totals)
-        advance(self._count - int(self._repeats[self._open].sum()))
+        advance(int(self._repeats.sum() - self._repeats[self._open].sum()))
         driver.run(self._open, self._itinerary)
         for row in np.flatnonzero(driver.totals == -math.inf).tolist():
             place = f"{cases.place(row)}: under the starting tables"
             raise inference.impossible(cases.given(row), place)
         log_likelihood += float((self._weights * driver.totals)[self._open].sum())
-        counts = self.known | {
-            v: self._of_complete.get(v, 0) + driver.answers[at] for v, at in question.spans.items()
-        }
-        weight, exact = float(self._weights.sum()), not self._question.targets
-        given = self.known, self.states, self.measured
-        return Tally(counts, log_likelihood, self._count, weight, self._seen, exact, *given)
+        counts = Sums(self._settled)
+        for v, span in question.spans.items():
+            counts.add(self._uses[v], self._of_complete.get(v, 0) + driver.answers[span])
+        return replace(self._tally, counts=counts, log_likelihood=log_likelihood)
 
     def _score_complete(self, inference: Inference, totals: Floats) -> float:
         """The log-likelihood of the complete rows. Those that are impossible are marked."""
@@ -181,47 +181,45 @@ class CountedRows:
                 totals[self._complete & ruled_out] = -math.inf
         return total
 
-    def _entries(self, v: int) -> NDArray[np.intp]:
-        """Each row's entry of a table; past its end if the row has a gap in it, or sets `v`."""
-        network, entries = self.cases.network, np.zeros(self.cases.count, np.intp)
+    def _entries(self, v: int) -> Rows:
+        """Each row's entry of a table. It is negative if the row has a gap in it, or sets `v`."""
+        network = self.cases.network
         if not all(u in self._states for u in network.families[v]):
-            return entries + network.entries(v)
-        unused = self._codes[v] == FORCED
-        for u in network.families[v]:
-            entries *= network.sizes[u]
-            entries += self._states[u]
-            unused |= self._states[u] < 0
-        return np.where(unused, network.entries(v), entries)
+            return np.full(self.cases.count, MISSING)
+        states = [*(self._states[u] for u in network.parents[v]), self._codes[v]]
+        return _entries(states, [network.sizes[u] for u in network.families[v]])
 
 
 class TiedNetwork:
-    """`uses` has the position in the model of each node's table, and `learnt` those to be learnt.
+    """A model as one network, in which the steps of a dynamic one share their tables.
 
-    For a Bayesian network that is one to one. The steps of a dynamic network share their tables.
+    `uses` has the position in the model of each variable's table, and `learnt` has the variables
+    whose tables are at the positions that are to be learnt.
     """
 
     def __init__(
         self, net: BayesianNetwork, uses: Mapping[str, int], learnt: Collection[int]
     ) -> None:
-        self.net, self.start = net, prepare(net, None, Options(cache_size=_PROGRAMS_KEPT))
+        self._net, self.start = net, prepare(net, None, Options(cache_size=_PROGRAMS_KEPT))
         self.network = self.start.network
         self.uses = {self.network.numbers[name]: position for name, position in uses.items()}
-        self.learnt = tuple(v for v in sorted(self.uses) if self.uses[v] in learnt)
+        self.learnt = dict.fromkeys(v for v in sorted(self.uses) if self.uses[v] in learnt)
 
-    def changed(self, estimates: Estimates) -> list[Node]:
+    def changed(self, tables: ByTable) -> list[Node]:
         """The nodes that have these tables in the place of the starting ones."""
         names = self.network.names
-        changed = [v for v in self.learnt if self.uses[v] in estimates]
-        return [self.net[names[v]]._with(table=estimates[self.uses[v]]) for v in changed]
+        changed = [v for v in self.learnt if self.uses[v] in tables]
+        return [self._net[names[v]]._with(table=tables[self.uses[v]]) for v in changed]
 
-
-class PooledSource(Protocol):
-    """Cases that are counted by the model's tables, however many nodes share each."""
-
-    count: int | None  # the rows, where that is known beforehand
-
-    def expect(self, estimates: Estimates, advance: Advance) -> Tally:
-        """What all the cases add up to under the current tables."""
+    def counter(self, cases: Cases | OpenCases) -> KeptRows | OnCluster:
+        """What counts these cases, whose variables must be numbered as its own are."""
+        if isinstance(cases, Cases):
+            cases = copy.copy(cases)
+            cases.network = self.network
+            return KeptRows(self, [cases], cases.count)
+        if cases.lazy:
+            return OnCluster(self, cases.partitions(self.network))
+        return KeptRows(self, (rows for _, rows in cases.parts()), cases.count)
 
 
 class KeptRows:
@@ -229,14 +227,14 @@ class KeptRows:
 
     def __init__(self, tied: TiedNetwork, chunks: Iterable[Cases], count: int | None) -> None:
         self._tied, self.count = tied, count
-        self._unread = (CountedRows(cases, tied.learnt) for cases in chunks)
+        self._unread = (CountedRows(cases, tied.uses, tied.learnt) for cases in chunks)
         self._blocks: list[CountedRows] = []
 
-    def expect(self, estimates: Estimates, advance: Advance) -> Tally:
-        start, nodes = self._tied.start, self._tied.changed(estimates)
+    def expect(self, tables: ByTable, advance: Advance) -> Tally:
+        start, nodes = self._tied.start, self._tied.changed(tables)
         inference, threads = start.replace(nodes) if nodes else start, start.backend.costs.threads()
         tallies = (block.expect(inference, threads, advance) for block in self._each())
-        return reduce(add, tallies).pooled(self._tied.uses)
+        return reduce(add, tallies)
 
     def _each(self) -> Iterator[CountedRows]:
         yield from self._blocks
@@ -260,20 +258,20 @@ class OnCluster:
 
         self._tied, self._start = tied, ship(tied.start)
         self._blocks = dask.persist(
-            *(dask.delayed(CountedRows)(cases, tied.learnt) for cases in partitions)
+            *(dask.delayed(CountedRows)(cases, tied.uses, tied.learnt) for cases in partitions)
         )
 
-    def expect(self, estimates: Estimates, advance: Advance) -> Tally:
+    def expect(self, tables: ByTable, advance: Advance) -> Tally:
         import dask
 
-        nodes = dask.delayed(pickle.dumps(self._tied.changed(estimates)))
+        nodes = dask.delayed(pickle.dumps(self._tied.changed(tables)))
         tallies = [dask.delayed(_expect)(block, self._start, nodes) for block in self._blocks]
         while len(tallies) > 1:
             starts = range(0, len(tallies), _FAN_IN)
             tallies = [dask.delayed(reduce)(add, tallies[at : at + _FAN_IN]) for at in starts]
         tally: Tally = tallies[0].compute()
         advance(tally.rows)
-        return tally.pooled(self._tied.uses)
+        return tally
 
 
 @lru_cache(maxsize=2)
@@ -284,3 +282,95 @@ def _current(start: Parcel, nodes: bytes) -> Inference:
 def _expect(block: CountedRows, start: Parcel, nodes: bytes) -> Tally:
     # Dask has a thread for each core already.
     return block.expect(_current(start, nodes), 1, lambda _: None)
+
+
+class OverTime:
+    """Counts sequences, a row for each step, by forward-backward (Baum and others 1970).
+
+    A family is counted in every step where a finding on it or below it is near. In the other steps
+    it is counted unless its posterior only echoes its table, as it does where it is barren, and far
+    into a gap. That changes no maximum, but such steps would hold the table where it is.
+    """
+
+    def __init__(self, model: DynamicNetwork, learnt: Collection[int], source: OpenCases) -> None:
+        self._timeline = timeline = Timeline(model)
+        self._recording = recording = Recording(timeline, source, early=True)
+        self.count, self._nodes = len(recording.step), model.nodes
+        self._tally = tally = Tally(recording.cases.count, float(recording.weights.sum()))
+        if not self.count:  # The learner refuses that.
+            return
+        (informed, settled), sizes = self._informed(), timeline.network.sizes
+        measurements, tally.doubts = recording.cases.measurements(), int(not settled)
+        for i, v, rows, parents in self._definitions():
+            bears, cells = rows & informed[v], recording.cells[:, v]
+            own = np.flatnonzero(bears & (cells >= 0))
+            states, weights = cells[own] >> 1, recording.weights[own]
+            if v in recording.seen:
+                tally.states[i] = _counts(states, weights, sizes[v])
+            if i not in learnt:
+                continue
+            family = [(u, lag) for u, lag in parents if sizes[u] > 1]
+            given = [recording.cells[:, u][own - lag] >> 1 for u, lag in family]
+            entries = _entries([*given, states], [*(sizes[u] for u, _ in family), sizes[v]])
+            tally.known[i] = _counts(entries, weights, self._nodes[i].table.size)
+            tally.doubts += int(np.count_nonzero(bears) - np.count_nonzero(entries >= 0))
+            if v in recording.seen and v in measurements:
+                numbers = recording.measured(v, measurements[v])[own]
+                tally.measured[i] = _measured(states, weights, sizes[v], numbers)
+        for v, rows in enumerate(informed):  # A sweep tests only a blank cell for an echo.
+            recording.cells[rows & (recording.cells[:, v] == BLANK), v] = ONES
+        times = _PASSES if tally.doubts else 1
+        self._passes = Passes(timeline, recording, learnt=tally.known, times=times)
+
+    def expect(self, tables: ByTable, advance: Advance) -> Tally:
+        if not self.count:
+            return self._tally
+        passes, tally = self._passes, self._tally
+        for sweep in passes.forward, passes.backward:
+            sweep.load(tables)
+        (counts := passes.backward.tape.results).fill(0.0)
+        try:
+            passes.run(advance)
+        except ImpossibleEvidenceError as error:
+            remedy = "correct the row, or start from tables without the zero that rules it out"
+            error.args = (f"{error}, under the starting tables; {remedy}",)
+            raise
+        spans = {i: span for i in tally.known if (span := passes.backward.spans.get(i))}
+        steps = [i for i in spans if self._nodes[i].name in self._timeline.dynamic._changing]
+        return replace(
+            tally,
+            counts=Sums({i: counts[:, span].sum(axis=0) for i, span in spans.items()}),
+            idle=Sums({i: counts[1, spans[i]].copy() for i in steps}),
+            log_likelihood=float((self._recording.weights * passes.totals).sum()),
+        )
+
+    def _definitions(self) -> Iterator[tuple[int, int, Flags, list[tuple[int, int]]]]:
+        """For each definition: its position, variable and rows, and its parents with their lags."""
+        timeline, recording, dynamic = self._timeline, self._recording, self._timeline.dynamic
+        numbers, step = timeline.network.numbers, recording.step
+        for i, (node, start) in enumerate(dynamic._definitions):
+            v = numbers[node.name]
+            if start is None:
+                rows = recording.last if v in timeline.terminal else step == 0
+            else:
+                starts = (s or 0 for other, s in dynamic._definitions if other.name == node.name)
+                end = min((later for later in starts if later > start), default=len(step))
+                rows = (step >= start) & (step < end)
+            parents = [(numbers[name], lag) for name, lag in map(dynamic._lagged, node.parents)]
+            yield i, v, rows & (recording.cells[:, v] & 1 == 0), parents
+
+    def _informed(self) -> tuple[Flags, bool]:
+        """Where each variable has a finding on it or not far below, and whether that is all."""
+        recording, definitions = self._recording, [*self._definitions()]
+        informed = np.ascontiguousarray(recording.cells.T != BLANK)
+        for _ in range(len(informed) + _REACH):
+            before = np.count_nonzero(informed)
+            for _, v, rows, parents in reversed(definitions):
+                for u, lag in parents:
+                    below = np.roll(rows & informed[v], -lag)
+                    if u in self._timeline.static - self._timeline.terminal:
+                        below = np.bincount(recording.sequence, below)[recording.sequence] > 0
+                    informed[u] |= below
+            if np.count_nonzero(informed) == before:
+                return informed, True
+        return informed, False

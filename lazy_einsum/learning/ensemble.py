@@ -23,6 +23,7 @@ from lazy_einsum.inference.questions.arguments import generator
 from lazy_einsum.inference.results import position, text
 from lazy_einsum.inference.results.batch import BatchResult
 from lazy_einsum.learning.structure import learn, study_of
+from lazy_einsum.learning.structure.study import Resamples
 from lazy_einsum.model.evidence import Evidence
 from lazy_einsum.model.graph import Arc, reached
 from lazy_einsum.model.indexed import Names
@@ -47,8 +48,7 @@ def bootstrap(cases: Any, n: int = 200, *, seed: Seed = 0, **options: Any) -> En
     """An `Ensemble` of what `learn(**options)` finds in `n` resamples of `cases`.
 
     A resample draws as many cases as there are, with replacement (Friedman, Goldszmidt and Wyner
-    1999). The states and intervals come once, from the whole table. With `arcs` given, only the
-    tables vary. Long work is shared among the cores, and the same `seed` gives the same ensemble.
+    1999). The same `seed` gives the same ensemble.
 
     The errors are those of `learn`. A Dask DataFrame, or `n` over 100,000, is an `OptionError`.
 
@@ -61,13 +61,14 @@ def bootstrap(cases: Any, n: int = 200, *, seed: Seed = 0, **options: Any) -> En
     arguments = inspect.signature(learn).bind(cases, **options)
     arguments.apply_defaults()
     study = study_of(SimpleNamespace(**arguments.arguments), resampled=True)
-    found = _shared(study.resampled_arcs, seeds, study.progress, " resamples")
+    resamples = Resamples(study)
+    found = _shared(resamples.arcs, seeds, study.progress, " resamples")
     names = [node.name for node in study.nodes]
     ensemble = Ensemble.__new__(Ensemble)
     ensemble._start(
         names,
         [[(names[u], names[v]) for v, own in enumerate(graph) for u in own] for graph in found],
-        partial(_shared, study.resampled_nets, [*zip(seeds, found, strict=True)], study.progress),
+        partial(_shared, resamples.nets, [*zip(seeds, found, strict=True)], study.progress),
     )
     return ensemble
 

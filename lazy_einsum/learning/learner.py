@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,11 +21,11 @@ from lazy_einsum._util.progress import checked_progress, progress_bar
 from lazy_einsum.inference.questions.arguments import generator
 from lazy_einsum.inference.results.fit import Fit
 from lazy_einsum.learning.climbing import Climber, Hidden, Parent
-from lazy_einsum.learning.counting import OnCluster, PooledSource, Tally, TiedNetwork
+from lazy_einsum.learning.counting import KeptRows, OnCluster, OverTime, Tally, TiedNetwork
 from lazy_einsum.learning.priors import (
+    ByTable,
     Experience,
     FlatTables,
-    Sums,
     checked_prior,
     prior_counts,
     revised_values,
@@ -85,7 +84,7 @@ class Learner:
         static = isinstance(model, BayesianNetwork)
         self._constant = [i for i, node in free.items() if static and node.table.shape == (1,)]
         self._prior = prior if isinstance(prior, Experience) else checked_prior(prior)
-        self._past: Sums = {}  # in an update, the experience of each table
+        self._past: ByTable = {}  # in an update, the experience of each table
         if isinstance(prior, Experience):
             self._past = prior.of(
                 {i: free[i] for i in (*self.learnt, *self._constant)}, self.network
@@ -104,7 +103,7 @@ class Learner:
         }
         return TiedNetwork(net, uses, set(self.learnt))
 
-    def fit(self, source: PooledSource) -> Fit[Any]:
+    def fit(self, source: KeptRows | OnCluster | OverTime) -> Fit[Any]:
         """The result of learning from these cases."""
         with progress_bar(source.count, self._progress) as advance:
             tally = source.expect({}, advance)
@@ -114,30 +113,36 @@ class Learner:
         tables = {i: self.nodes[i].table for i in self.learnt if np.any(tally.counts.get(i, 0))}
         flat = FlatTables({i: table.shape for i, table in tables.items()})
 
-        def expect(estimates: Sums) -> Tally:
+        def expect(estimates: ByTable) -> Tally:
             return source.expect(estimates, advance)
 
         with underflowing():
             prior = self._prior_counts(flat, start := flat.joined(tables), tally)
             climber = Climber(flat, prior, expect, tally, self._tolerance, self._most)
         # How many more passes it will take is only a guess, so their bar has no end.
-        shown, rows = False if tally.exact else self._progress, tally.rows * (1 + self._restarts)
+        shown, rows = self._progress if tally.doubts else False, tally.rows * (1 + self._restarts)
         bar = progress_bar(None, shown, about=lambda: rows * climber.passes())
         with bar as advance, underflowing():
             first = climber.at(start, tally)
-            if tally.exact or not tables:
-                run = climber.counted(first, tally)
-            else:
+            if tally.doubts and tables:
                 hidden = {} if self._most == 1 else self._hidden(tables, tally)
-                run = climber.best_run(first, hidden, self._restarts, self._random)
-            tables, totals = flat.split(run.end.tables), flat.split(run.experience)
+                end, curve, converged = climber.best_run(
+                    first, hidden, self._restarts, self._random
+                )
+            else:
+                end, curve, converged = climber.counted(first, tally)
+            tables, totals = flat.split(end.tables), flat.split(end.experience)
             model, alone = self._learnt_model(tables, totals, flat.split(prior), tally)
-        score: float | Callable[[], float] = run.end.log_likelihood
-        if math.isnan(run.end.log_likelihood):  # That pass can wait, but a cluster may not.
-            scored = partial(_log_likelihood, source, tables)
+
+        def scored() -> float:
+            with underflowing():
+                return source.expect(tables, lambda _: None).log_likelihood
+
+        score: float | Callable[[], float] = end.log_likelihood
+        if math.isnan(end.log_likelihood):  # That pass can wait, but a cluster may not.
             score = scored() if isinstance(source, OnCluster) else scored
         parameters = int(np.count_nonzero(start + prior)) - len(flat.row_starts)
-        return Fit(model, run.converged, run.log_likelihoods, score, tally.cases, parameters, alone)
+        return Fit(model, converged, curve, score, tally.cases, parameters, alone)
 
     def _positions(self, names: Names) -> Iterator[int]:
         """Those of the nodes that are named. `rain[2]` is the definition that step 2 uses."""
@@ -156,7 +161,7 @@ class Learner:
     def _prior_counts(self, flat: FlatTables, start: Floats, tally: Tally) -> Floats:
         """The count that each entry of the `start`ing tables has before any case."""
         if not isinstance(prior := self._prior, Experience):
-            known = flat.joined(tally.counts if tally.exact else tally.known)
+            known = flat.joined(tally.known if tally.doubts else tally.counts)
             return prior_counts(prior, flat, start, known)
         nodes = {i: self.nodes[i] for i in flat.shapes}
         priors = {i: self._past[i][..., None] * node.table for i, node in nodes.items()}
@@ -170,10 +175,10 @@ class Learner:
     def _hidden(self, tables: Iterable[int], tally: Tally) -> Hidden:
         """Those of the tables that have a hidden parent."""
         hidden = {node.name: np.ones(len(node.states), bool) for node in self.nodes}
-        for i in tally.seen:
+        for i, given in tally.states.items():
             # Of a variable that few cases give, the states that none gives are as good as hidden.
-            few = i in tally.states and tally.states[i].sum() <= np.sum(tally.counts.get(i, 0)) / 2
-            hidden[self.nodes[i].name] &= few and tally.states[i] == 0
+            few = i in tally.known and given.sum() <= np.sum(tally.counts.get(i, 0)) / 2
+            hidden[self.nodes[i].name] &= few and given == 0
         found = {}
         for i in tables:
             node, names = self.nodes[i], self.nodes[i].parents
@@ -184,7 +189,7 @@ class Learner:
         return found
 
     def _learnt_model(
-        self, tables: Sums, totals: Sums, priors: Sums, tally: Tally
+        self, tables: ByTable, totals: ByTable, priors: dict[int, Floats], tally: Tally
     ) -> tuple[BayesianNetwork | DynamicNetwork, list[str]]:
         """The model with these tables and their rows' `totals`, and the variables left alone."""
         new = {}
@@ -208,8 +213,3 @@ class Learner:
         if isinstance(self.model, BayesianNetwork):
             return self.model.replace(*new.values()), alone
         return self.model._with_nodes(new.get(i, node) for i, node in enumerate(self.nodes)), alone
-
-
-def _log_likelihood(source: PooledSource, tables: Sums) -> float:
-    with underflowing():
-        return source.expect(tables, lambda _: None).log_likelihood

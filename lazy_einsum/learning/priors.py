@@ -15,8 +15,8 @@ from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.states import States
 from lazy_einsum.model.variable import frozen
 
-# Some numbers for each of some tables.
-Sums = dict[int, Floats]
+# An array for each of some tables, by their nodes' positions in the model.
+ByTable = Mapping[int, Floats]
 
 # The candidates for a table's prior: its weight, and how many uniform rows join the table's own in
 # the mean that is its centre.
@@ -37,12 +37,12 @@ class FlatTables:
         self.starts = self.sizes.cumsum() - self.sizes
         self.row_starts = self._row_widths.cumsum() - self._row_widths
 
-    def joined(self, arrays: Mapping[int, Floats]) -> Floats:
+    def joined(self, arrays: ByTable) -> Floats:
         """An array for each table, end to end. One that is not given is zeros."""
         each = (arrays[i] if i in arrays else np.zeros(shape) for i, shape in self.shapes.items())
         return np.concatenate([np.zeros(0), *each], axis=None)
 
-    def split(self, flat: Floats) -> Sums:
+    def split(self, flat: Floats) -> dict[int, Floats]:
         """The reverse of `joined`."""
         flat, parts = frozen("", flat), zip(self.shapes.items(), self.starts.tolist(), strict=True)
         return {i: flat[at : at + math.prod(shape)].reshape(shape) for (i, shape), at in parts}

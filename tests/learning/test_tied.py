@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import lazy_einsum as le
 from lazy_einsum.inference.sequences.stages import Timeline
-from lazy_einsum.learning import over_time
+from lazy_einsum.learning import counting
 from lazy_einsum.planning.costs import DEFAULT, assuming
 from lazy_einsum.run.sweep import Sweep
 from tests.dynamic import BY_GAPS
@@ -80,7 +80,7 @@ def test_one_step_pools_the_counts_of_the_unrolled_network(seed, costs, compiled
             idle[at] += family * (step in blank)
     rows.sort(key=lambda row: row["t"])  # Sequences may be interleaved.
     backend = "numba" if compiled and find_spec("numba") else "numpy"
-    with assuming(costs), patch.object(over_time, "Timeline", partial(Timeline, backend=backend)):
+    with assuming(costs), patch.object(counting, "Timeline", partial(Timeline, backend=backend)):
         fitted = le.fit(model, rows, sequence="id", weights="n", prior=0.5, max_iterations=1)
     assert_close(fitted.log_likelihoods[0], total)
     for node, start, own, unseen in zip(fitted.net.nodes, model.nodes, counts, idle, strict=True):

@@ -26,8 +26,8 @@ from lazy_einsum.inference.results.fit import Fit
 from lazy_einsum.learning.priors import checked_prior
 from lazy_einsum.learning.structure.bins import ColumnBins
 from lazy_einsum.learning.structure.columns import MOST_STATES, read_variables
-from lazy_einsum.learning.structure.graph import Limits
 from lazy_einsum.learning.structure.scores import Parents
+from lazy_einsum.learning.structure.search import Limits
 from lazy_einsum.learning.structure.study import Study
 from lazy_einsum.model.node import Node
 
@@ -54,19 +54,15 @@ def learn(
 ) -> Fit:
     """Learn a network from `cases` alone, with a variable for each column, and give a `Fit`.
 
-    - `cases`, `weights`, `prior`, `restarts` and `progress` are as for `fit`. Cells may be missing.
+    - `cases`, `ignore`, `weights`, `prior`, `restarts` and `progress` are as for `fit`.
     - `arcs` are pairs of a parent and its child, or a networkx graph. Without them they are
-      searched for, by hill climbing with a tabu list on BIC. Such arcs are not causes, though
-      cells of `le.do` help to orient them.
+      searched for, and are then not causes.
     - `required` and `forbidden` are arcs that the search must and must not have, and
       `max_parents` is the most parents of a variable. `seed` breaks its ties.
-    - `tiers` are lists of columns, earliest first. No arc runs to an earlier tier, and a column
-      that is in none is free.
+    - `tiers` are lists of columns, earliest first. No arc runs to an earlier tier.
     - `hidden` maps variables that have no column to their number of states. `arcs` places them.
     - `bins` is how many intervals of equal count a column of measurements gets, or a mapping from
-      columns to counts or to edges. The outer intervals are open-ended, and each state's value is
-      the mean of its cases. Text, categories and up to 12 different whole numbers are states.
-    - `ignore` names columns to leave out.
+      columns to counts or to edges.
 
     A column that is empty, or holds identifiers or free text, is an `EvidenceError`. Arcs that
     form a cycle are a `ModelError`, and any other bad option is an `OptionError`. So are over
@@ -111,8 +107,6 @@ def study_of(given: SimpleNamespace, resampled: bool = False) -> Study:
                 f"no case could bear on the hidden {listing(idle)}; give `arcs`, some from each"
             )
         nodes, rows = read_variables(source, ColumnBins(given.bins, names))
-    if resampled and rows:  # They may go to other processes, and need not take their file along.
-        rows.place = "row {}".format
     graph = limits if arcs is None else limits.required
     options = given.prior, given.restarts, given.progress
     return Study([*nodes, *unseen], rows or source, graph, *options)

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lazy_einsum as le
-from lazy_einsum.learning.structure.graph import Limits, ScoredGraph
 from lazy_einsum.learning.structure.scores import Sample, Scores
+from lazy_einsum.learning.structure.search import Limits, ScoredGraph
 from tests.networks import bnlearn, chain
 
 SPRINKLER = le.example("sprinkler")
