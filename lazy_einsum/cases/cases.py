@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -197,11 +197,15 @@ class Cases:
     def _likelihood(self, v: int, row: int, code: int) -> Floats:
         if code == UNCERTAIN:
             return np.array(self._detail(v, row), float)
-        if code == MISSING:
-            return np.ones(self.network.sizes[v])
-        weights = np.zeros(self.network.sizes[v])
-        weights[code] = 1.0
-        return weights
+        return _indicator(self.network.sizes[v], code)
+
+
+@lru_cache(maxsize=64)
+def _indicator(size: int, code: int) -> Floats:
+    """The likelihood of a state, or of a missing cell. Many rows share it, so it is read-only."""
+    weights = np.ones(size) if code == MISSING else np.eye(1, size, code)[0]
+    weights.flags.writeable = False
+    return weights
 
 
 def _place_of(place: Callable[[int], str], rows: Rows, row: int) -> str:
@@ -218,12 +222,11 @@ def _once_each(meanings: list[Meaning], picks: NDArray[Any]) -> Column:
     return Column([*numbers], np.array([*found, -1])[picks])
 
 
-def read_findings(reader: EvidenceReader, evidence: Any) -> dict[int, Meaning]:
+def constants(network: IndexedNetwork, evidence: Any) -> dict[int, Meaning]:
     """The findings of a single query's evidence, as cells."""
-    pattern, states, likelihoods = reader.read(evidence)
-    found = {}
-    for v, weights in zip(pattern.soft_evidence, likelihoods, strict=True):
-        found[v] = Meaning(UNCERTAIN, tuple(weights.tolist()))
+    pattern, states, likelihoods = EvidenceReader(network).read(evidence)
+    soft = zip(pattern.soft_evidence, likelihoods, strict=True)
+    found = {v: Meaning(UNCERTAIN, tuple(weights)) for v, weights in soft}
     for v, state in zip(pattern.observed, states, strict=True):
         found[v] = Meaning(FORCED, state) if v in pattern.intervened else Meaning(state)
     return found
@@ -263,10 +266,14 @@ def _meaning(value: object, reader: EvidenceReader, name: str, states: States) -
         return value
     if isinstance(value, str) and not value.strip():
         return Meaning(MISSING)
-    if type(value) is str and value in states.exact:
-        return Meaning(states.exact[value])
+    if type(value) in (str, int) and (text := str(value)) in states.exact:
+        return Meaning(states.exact[text])
     try:
-        found = read_findings(reader, {name: value})
+        pattern, found, likelihoods = reader.read({name: value})
     except EvidenceError as error:
         return Meaning(BAD, error.with_traceback(None))
-    return found.popitem()[1] if found else Meaning(MISSING)
+    if likelihoods:
+        return Meaning(UNCERTAIN, tuple(likelihoods[0].tolist()))
+    if pattern.intervened:
+        return Meaning(FORCED, found[0])
+    return Meaning(found[0] if found else MISSING)

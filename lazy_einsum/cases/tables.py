@@ -381,7 +381,7 @@ class Partition(InMemory):
     def __init__(self, frame: Any, number: int, labels: Mapping[str, Any], weights: Any) -> None:
         whole = _of_pandas(frame)
         columns = [whole.cells(whole.labels.index(label)) for label in labels.values()]
-        super().__init__(frame, labels, len(frame), columns.__getitem__)
+        super().__init__(None, labels, len(frame), columns.__getitem__)
         self.index = frame.index
         self.within = whole.within = f"partition {number}, "
         self.weights = Weights(weights, whole.labels).of(whole)

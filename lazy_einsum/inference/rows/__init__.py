@@ -12,14 +12,14 @@ import numpy as np
 
 from lazy_einsum._util.errors import OptionError, listing
 from lazy_einsum._util.progress import Advance, checked_progress, progress_bar
-from lazy_einsum.cases.cases import MISSING, Cases, Rows, read_findings
+from lazy_einsum.cases.cases import MISSING, Cases, Rows, constants
 from lazy_einsum.cases.filling import filled
 from lazy_einsum.cases.source import OpenCases, open_cases
 from lazy_einsum.inference.inference import Inference
 from lazy_einsum.inference.questions.marginals import Marginals
 from lazy_einsum.inference.results.batch import BatchResult, first_likeliest
 from lazy_einsum.inference.rows.driver import RowDriver
-from lazy_einsum.model.evidence import Evidence, EvidenceReader, impossible
+from lazy_einsum.model.evidence import Evidence, impossible
 from lazy_einsum.model.indexed import Names
 from lazy_einsum.model.node import Floats
 from lazy_einsum.run.tracing import draw
@@ -45,7 +45,7 @@ class Scorer:
         self, inference: Inference, targets: Names | None, errors: str, evidence: Any = None
     ) -> None:
         self.inference, network = inference, inference.network
-        self.constants = read_findings(EvidenceReader(network), evidence)
+        self.constants = constants(network, evidence)
         if not isinstance(errors, str) or errors not in ERRORS:
             raise OptionError(f"errors={errors!r} is not 'raise' or 'coerce'")
         chosen = None if targets is None else network.select(targets)

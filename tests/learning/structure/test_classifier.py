@@ -157,3 +157,9 @@ def test_an_index_is_no_feature():
     X, y = cases.set_index("smoke"), cases["smoke"]
     model = BayesianNetworkClassifier(ASIA).fit(X, y)
     assert_close(model.predict_proba(X), model.predict_proba(X.reset_index(drop=True)))
+
+
+def test_a_column_that_was_left_out_is_not_taken_for_the_class():
+    X = pd.DataFrame({"x": list("aabb"), "Class": None})
+    model = BayesianNetworkClassifier().fit(X, list("ppqq"))
+    assert model.predict(X.assign(Class="q")).tolist() == list("ppqq")
