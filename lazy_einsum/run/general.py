@@ -60,8 +60,8 @@ class GeneralQuery:
             flat = np.zeros(request.length)
             if request.logarithms:
                 flat.fill(-math.inf)
-            total, seconds = self.run_pruned(request, tables, findings, flat, allowed, logarithmic)
-            spent += seconds
+            total, work = self.run_pruned(request, tables, findings, flat, allowed, logarithmic)
+            spent += self._costs.pruned(*work)
             if total == PAUSED:
                 return self._run_whole(request, tables, findings, allowed)
             if total == total:
@@ -71,8 +71,8 @@ class GeneralQuery:
     def run_pruned(
         self, request: Request, tables: Tables, findings: Findings, flat: Floats,
         allowed: float = math.inf, logarithmic: bool = False,
-    ) -> tuple[float, float]:  # fmt: skip
-        """Run one case in the compiled loop. Returns its total, and the seconds that it took.
+    ) -> tuple[float, list[int]]:  # fmt: skip
+        """Run one case in the compiled loop. Returns its total, and the pruner's `work`.
 
         The total is NaN if it is out of range, and `PAUSED` if the run was given up.
         """
@@ -82,16 +82,15 @@ class GeneralQuery:
                 numbers: Numbers = "logarithmic" if logarithmic else "plain"
                 findings, log_scale = scale_likelihoods(findings, numbers)
             except UnderflowError:
-                return math.nan, 0.0
+                log_scale = -math.inf
             if log_scale == -math.inf:
-                return math.nan, 0.0
+                return math.nan, [0, 0, 0]
         pruner = self._pruner(logarithmic)
-        total = pruner.run(request, tables, findings, flat, allowed)
-        seconds = self._costs.pruned(*pruner.work)
+        total, work = pruner.run(request, tables, findings, flat, allowed), pruner.work.tolist()
         self._idle[logarithmic].append(pruner)
         if log_scale and request.logarithms:
             flat += log_scale
-        return total + log_scale, seconds
+        return total + log_scale, work
 
     def run_rows(
         self, request: Request, tables: Tables, variables: tuple[int, ...], codes: Codes,
@@ -123,12 +122,10 @@ class GeneralQuery:
         """Its steps and multiply-adds, and those that a pattern leaves if the loop would run it."""
         if not self.prunes:
             return {}
-        program, pruner = self.program, self._pruner(False)
+        program = self.program
         ones = [np.ones(program.network.sizes[v]) for v in pattern.soft_evidence]
         findings, flat = (pattern, [0] * len(pattern.observed), ones), np.zeros(request.length)
-        total = pruner.run(request, tables, findings, flat, self.allowance)
-        flops, steps, _ = pruner.work
-        self._idle[False].append(pruner)
+        total, (flops, steps, _) = self.run_pruned(request, tables, findings, flat, self.allowance)
         counts = {"steps": (len(program.steps), steps), "multiply-adds": (program.flops, flops)}
         return {} if total == PAUSED else counts
 
@@ -240,9 +237,9 @@ class _Pruner:
             np.zeros(registers, enc.REGISTER),
             *np.zeros((2, registers, labels), np.int32),  # shapes and strides
             np.zeros(labels, enc.AXIS),
-            np.zeros((len(axes) + 1, 4), np.int64),  # cuts
-            np.zeros((count, 4), np.int64),  # likelihoods
-            np.zeros((2, count), np.int64),  # findings
+            np.zeros(len(axes) + 1, enc.MOVE),
+            np.zeros(count, enc.WEIGHING),
+            np.zeros(count, np.int64),  # states
             self._used,
             np.zeros(2, np.int64),  # position
             np.array(enc.NO_BLAS, np.int64), self._offsets, self._memory,

@@ -160,7 +160,7 @@ def slices(program: Program, findings: Findings) -> Iterator[tuple[Findings, flo
             yield sliced, log_weight
 
 
-def run_once(runner: Runner, tables: Tables, findings: Findings) -> Outcome:
+def _run_once(runner: Runner, tables: Tables, findings: Findings) -> Outcome:
     """One slice, or a whole program, in the question's own layout."""
     outcome, program = runner.run(tables, findings), runner.program
     usable = outcome[1] > -math.inf or (program.log_outputs and outcome is not IMPOSSIBLE)
@@ -174,7 +174,7 @@ def _run_slices(runner: Runner, tables: Tables, findings: Findings, threads: int
     def run(each: tuple[Findings, float]) -> Outcome:
         # Only the caller's thread moves the bar, so its slices stand for those of all.
         with underflowing(), progress.working("Propagating", program.flops * threads):
-            flat, total = run_once(runner, tables, each[0])
+            flat, total = _run_once(runner, tables, each[0])
             if program.log_outputs:
                 flat += each[1]  # In place, or a table with no axes would become a scalar.
             return flat, total + each[1]
@@ -188,7 +188,7 @@ def _run_slices(runner: Runner, tables: Tables, findings: Findings, threads: int
 
     if not program.cutset:
         with watching(program.flops):
-            return run_once(runner, tables, findings)
+            return _run_once(runner, tables, findings)
     with underflowing():
         return (_best if program.traced else _sum if program.log_outputs else _mixture)(outcomes())
 

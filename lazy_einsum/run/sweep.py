@@ -29,8 +29,8 @@ from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import Program
 from lazy_einsum.run.backend import Backend
 from lazy_einsum.run.executors import Codes, Numbers, UnsupportedError
-from lazy_einsum.run.executors.numba import LinkedProgram
-from lazy_einsum.run.kernels.encoding import BLANK, ECHO, MOVE, NO_BLAS, OUTPUT, WEIGHING, WIDTH
+from lazy_einsum.run.executors.numba import LinkedProgram, aligned
+from lazy_einsum.run.kernels.encoding import BLANK, ECHO, MOVE, NO_BLAS, OUTPUT, WIDTH
 from lazy_einsum.run.runner import Runner
 from lazy_einsum.run.underflow import EXACT, logarithm, underflowing
 
@@ -101,13 +101,9 @@ class Sweep:
     """
 
     def __init__(
-        self,
-        stages: Sequence[RowProgram],
-        tape: Tape,
-        backend: Backend,
-        backward: bool,
-        counting: bool,
-    ) -> None:
+        self, stages: Sequence[RowProgram], tape: Tape, backend: Backend, backward: bool = False,
+        counting: bool = False,
+    ) -> None:  # fmt: skip
         self.stages, self.backend, self.backward = stages, backend, backward
         self.counting, self.maximising = counting, stages[0].program.traced
         # A total is that of the constants times the message's, unless the program has it whole.
@@ -176,7 +172,7 @@ class Sweep:
             for numbers in kinds
         ]
         room = max(linked.entries + 2 * WIDTH * len(linked.registers) for _, linked in pairs)
-        self._memory = np.zeros(room + 2 * WIDTH)
+        self._memory = aligned(room, self.maximising)
         # For the two messages that come in, and for the outputs.
         longest = max(linked.length + len(stage.outputs) for stage, linked in pairs)
         spare, self._keys = np.zeros(2 * len(self.later) + longest + WIDTH), list[Any]()
@@ -190,74 +186,63 @@ class Sweep:
         self.nbytes += sum(array.nbytes for array in (*arrays, spare, self._memory))
         own = self.later, self.state, spare, chosen, bounds, *arrays
         flags = self.backward, self.maximising, self.counting, self.weighs
-        self._call, self._record = pairs[0][1].kernels.sweep.bind(
-            chosen, spare, 0, *self.tape, *own, *flags
-        )
+        kernel = pairs[0][1].kernels.sweep
+        self._call, self._record = kernel.bind(chosen, spare, 0, *self.tape, *own, *flags)
 
     def _wired(self, stage: RowProgram, linked: LinkedProgram, spare: Floats) -> tuple[Any, ...]:
-        """A program's steps, registers, tables, constants, moves, likelihoods and outputs."""
+        """A program's steps, registers, offsets, constants, moves, likelihoods and outputs."""
         program, network, places = stage.program, stage.program.network, stage.places
-        count, sizes, observed = len(network), network.sizes, program.pattern.observed
+        count, observed = len(network), program.pattern.observed
         pool = self.pool[int(linked.numbers == "logarithmic")].ctypes.data
         starts = [self.spans[stage.keys[v]].start if v in stage.keys else 0 for v in range(count)]
         registers = linked.registers.copy()
-        addresses, memory = registers["address"], self._memory.ctypes.data
+        addresses = registers["address"]
         # Each result starts a cache line, and has a spare vector after it.
         apart, which = np.unique(addresses, return_inverse=True)
         vectors = (np.ediff1d(apart, to_begin=0) + 2 * WIDTH - 1) // WIDTH
-        addresses[:] = memory + -memory % (ENTRY * WIDTH) + ENTRY * WIDTH * vectors.cumsum()[which]
+        addresses[:] = self._memory.ctypes.data + ENTRY * WIDTH * vectors.cumsum()[which]
         linked.steps["padded"] = True
         addresses[:count], addresses[-1] = pool + ENTRY * np.array(starts), pool
         self._keys += [stage.keys.get(r) for r in range(len(registers))]
         moves = [(v, places[v], 0, -starts[v], 0) for v in stage.forcible]
         moves += [
             (v, places[observed[slot]], stride, 0, 0)
-            for v, _, slot, stride in linked.cuts.tolist()
+            for v, slot, stride, *_ in linked.moves.tolist()
             if v in program.tables or (self.counting and v in stage.keys)
         ]
-        if self.backward and self.maximising:  # A state that was given has a size of 0.
-            free, tables = program.maximisers, list[Any]()
-            outputs = [
-                (v, v, v in free, sizes[v], places[v], to, 0, 0, 0) for v, _, to in stage.outputs
-            ]
-        else:
-            tables, outputs = self._read(stage, linked, pool, spare)
-        soft = [
-            (r, places[v], sizes[v]) for r, v in enumerate(program.pattern.soft_evidence, count)
-        ]
+        weighings = linked.likelihoods.copy()
+        weighings["cell"] = [places[v] for v in program.pattern.soft_evidence]
         constants = linked.reads[len(program.outputs) : 0 if self.backward else None]
-        arrays = np.array(moves, MOVE), np.array(soft, WEIGHING), np.array(outputs, OUTPUT)
-        return (
-            linked.steps,
-            registers,
-            np.concatenate([linked.offsets, *tables]),
-            constants,
-            *arrays,
-        )
+        offsets, outputs = self._read(stage, linked, pool, spare)
+        findings = np.array(moves, MOVE), weighings
+        return linked.steps, registers, offsets, constants, *findings, np.array(outputs, OUTPUT)
 
     def _read(
         self, stage: RowProgram, linked: LinkedProgram, pool: int, spare: Floats
-    ) -> tuple[list[Any], list[Any]]:
-        """Offsets to follow the program's own, and the outputs that use them."""
-        network, tables, outputs, used = stage.program.network, [], [], len(linked.offsets)
-        reads, copy = iter(linked.reads[["register", "tables"]].tolist()), spare.ctypes.data
-        copy += ENTRY * 2 * len(self.later)
+    ) -> tuple[Any, list[Any]]:
+        """The program's offsets with more after them, and the outputs that use those."""
+        network, offsets, outputs = stage.program.network, [linked.offsets], list[Any]()
+        reads, used = iter(linked.reads[["register", "tables"]].tolist()), len(linked.offsets)
+        copy = spare.ctypes.data + ENTRY * 2 * len(self.later)
         changes = linked.numbers == "logarithmic" and not self.maximising  # the entries it reads
         for v, scope, to in stage.outputs:
-            register, start = next(reads) if scope else (len(linked.registers) - 1, 0)
-            order = (
-                linked.offsets[start + 2 * stage.order(scope)] if scope else np.zeros(1, np.int32)
-            )
-            size, moved = len(order), changes or (order != np.arange(len(order))).any()
             where = network.sizes[v], stage.places[v], pool if self.counting else to
+            if self.backward and self.maximising:  # A state that was given has a size of 0.
+                outputs.append((v, v, v in stage.program.maximisers, *where, 0, 0, 0))
+                continue
+            register, order = len(linked.registers) - 1, np.zeros(1, np.int32)
+            if scope:
+                register, start = next(reads)
+                order = linked.offsets[start + 2 * stage.order(scope)]
+            size, moved = len(order), changes or (order != np.arange(len(order))).any()
             outputs.append((register, max(v, 0), size, *where, used, copy * moved, 0))
             if self.counting and v >= 0:
                 entries = np.arange((table := stage.tables.arrays[v]).size, dtype=np.int32)
                 index = tuple(slice(None) if u in scope else 0 for u in network.families[v])
                 order = np.append(order, entries.reshape(table.shape)[index])
-            tables.append(order)
+            offsets.append(order)
             used, copy = used + len(order), copy + ENTRY * size
-        return tables, outputs
+        return np.concatenate(offsets), outputs
 
     def _measure(self) -> None:
         """Tell the loop each table's least entry that is not zero, by which it sees underflow."""

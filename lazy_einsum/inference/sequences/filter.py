@@ -201,7 +201,7 @@ class Stepper(Timeline):
         cells, weights = np.empty((1, len(places)), np.int32), np.empty(sum(step.sizes))
         ends, results = np.array([0, before, before + after]), np.empty((1, columns.length))
         tape = Tape(np.zeros(1, np.int32), cells, weights, ends, _ONE_ROW, np.empty(1), results)
-        (sweep := Sweep([stage], tape, self.backend, False, False)).is_native()
+        (sweep := Sweep([stage], tape, self.backend)).is_native()
         numbers = zip(step.after, self.at(time + 1).before, strict=True)
         known = {v: later for v, later in numbers if v in observed}
         route = _Route(sweep, cells[0].data, columns, before + after, known)

@@ -59,14 +59,10 @@ class Passes:
         self._places.cumsum(out=self._places)
         self.totals = np.empty(count)  # log P(row | earlier rows of its sequence)
         results = np.full((count, sum(timeline.network.sizes[v] for v in shown)), np.nan)
-        given = (
-            kinds.astype(np.int32).repeat(lengths),
-            recording.cells,
-            recording.likelihoods,
-            self._places,
-        )
+        each = kinds.astype(np.int32).repeat(lengths)
+        given = each, recording.cells, recording.likelihoods, self._places
         tape = Tape(*given, recording.order, self.totals, results)
-        self.forward = Sweep(forward, tape, backend, False, False)
+        self.forward = Sweep(forward, tape, backend)
         if learnt:  # Blank steps are counted apart.
             tape = Tape(*given, recording.blank.astype(np.int64), recording.weights, results)
         self.backward = Sweep(backward, tape, backend, True, bool(learnt))

@@ -111,16 +111,15 @@ class LinkedProgram(Executor):
         self._slots = np.full(first, -1, np.int64)
         self._slots[list(observed)] = range(len(observed))
         rows = [(register, sizes[v], v, self._cases) for register, v in enumerate(soft, first)]
-        self.likelihoods = np.array(rows, np.int64).reshape(-1, 4)
-        axes = np.concatenate([axes_of(program.network), self.likelihoods])
-        # In place of its variable, each now has the start of its weights among all of them.
-        self.likelihoods[:, 2] = self.likelihoods[:, 1].cumsum() - self.likelihoods[:, 1]
+        axes = np.concatenate([axes_of(program.network), np.array(rows, np.int64).reshape(-1, 4)])
+        starts = accumulate((sizes[v] for v in soft), initial=0)  # among all the weights
+        self.likelihoods = np.array([(r, next(starts), size) for r, size, *_ in rows], enc.WEIGHING)
         labels = np.array(program.labelling.labels, np.int64)
         shape = 2, program.registers + 2, program.labelling.width + 1
         self._states, self._strides = both = np.zeros(shape, np.int32)
-        self._masks = np.zeros(len(self._states), np.int64)
-        count = self.kernels.describe_inputs(axes, self._slots, labels, self._masks, *both)
-        self.cuts = axes[:count].copy()
+        self._masks, moves = np.zeros(len(self._states), np.int64), np.zeros(len(axes), enc.MOVE)
+        count = self.kernels.describe_inputs(axes, self._slots, labels, self._masks, *both, moves)
+        self.moves = moves[:count].copy()
         if self.batched:
             both[:, first : first + len(soft), -1] = [CASES], [1]
             self._masks[first : first + len(soft)] |= 1 << program.labelling.width
@@ -159,18 +158,18 @@ class LinkedProgram(Executor):
 
     def _allocate(self, scratch: int) -> None:
         """Give each register its place, in entries. `ALONE`'s and scratch memory come first."""
-        program, (likelihoods, sizes, *_) = self.program, self.likelihoods.T
+        likelihoods, sizes = self.likelihoods["register"], self.likelihoods["size"]
         self.registers = registers = np.zeros(len(self._states), enc.REGISTER)
         ends = [*accumulate((self._cases * sizes).tolist(), initial=WIDTH + max(scratch, 1))]
         registers["address"][-2], registers["address"][likelihoods] = WIDTH, ends[:-1]
         registers["least"] = 1.0
-        registers["stale"][self.cuts[:, 0]] = registers["stale"][likelihoods] = True
+        registers["stale"][self.moves["register"]] = registers["stale"][likelihoods] = True
         # The operands of matmul may be copied, and so is its result.
-        blas = (program.steps[s][3] for s in (self.steps["kind"] == BLAS).nonzero()[0])
+        blas = (self.program.steps[s][3] for s in (self.steps["kind"] == BLAS).nonzero()[0])
         copies = max((op.operands + op.size for op in blas), default=0)
         room = self.limit - self.offsets.nbytes - ENTRY * (copies + self.length)
         choices = (enc.KEEP_MESSAGES, enc.KEEP_FIXED, enc.KEEP_SMALL)[self.batched :]
-        for keeping in (enc.KEEP_ALL,) if program.traced else choices:
+        for keeping in (enc.KEEP_ALL,) if self.program.traced else choices:
             work = np.zeros((3, len(registers)), np.int64)
             given = self.steps, self.reads, registers, keeping, self.costs.kept_entries, ends[-1]
             self.entries: int = self.kernels.allocate(*given, work)
@@ -195,12 +194,12 @@ class _Workspace:
         self.addresses, self._stale = addresses.data, registers["stale"].data
         self._least: Any = registers["least"].data
         observed, self.position = len(program.pattern.observed), np.zeros(2, np.int64)
-        findings = np.zeros((2, observed + 1), np.int64)
+        states, moves = np.zeros(observed + 1, np.int64), linked.moves.copy()
         # `struct` writes them faster than NumPy.
-        self.write_states = partial(struct.Struct(f"{observed}q").pack_into, findings[0].data, 0)
+        self.write_states = partial(struct.Struct(f"{observed}q").pack_into, states.data, 0)
         arrays = linked.steps, linked.reads, linked.offsets, registers, linked.likelihoods
         self.loop = *arrays, self.position, len(program.outputs)  # for `advance` and `run_cases`
-        rest = linked.cuts, findings, self._logarithmic, program.log_outputs, linked.costs.turn
+        rest = moves, states, self._logarithmic, program.log_outputs, linked.costs.turn
         self.advance, self.record = linked.kernels.advance.bind(NOTHING, NOTHING, *self.loop, *rest)
         if program.maximisers:
             self._chosen, self._best = np.zeros_like(addresses), np.array(program.maximisers)

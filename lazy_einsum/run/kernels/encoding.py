@@ -97,11 +97,11 @@ VARIABLE = _record(
 # The pruned program in a workspace: where its memory is, and how much it has of each thing. The
 # last three count the work of one call: multiply-adds, and the steps that were run and linked.
 PRUNED = _record(
-    int64="linked memory entries width steps reads registers cuts likelihoods constants "
+    int64="linked memory entries width steps reads registers moves likelihoods constants "
     "flops ran relinked"
 )
-# A sweep moves a table by `stride` for each state in a `cell`, and by `forced` if that is set by
-# force. It is at `offset` now. A likelihood is written from its cell instead.
+# A table moves by `stride` for each state in a `cell`, and in a sweep by `forced` if that is set by
+# force. It is at `offset` now. A likelihood is written from its cell, or the weights from there on.
 MOVE = _record(uint64="register", int64="cell stride forced offset")
 WEIGHING = _record(uint64="register", int64="cell size")
 # An `Output` of a sweep, whose variable has so many `states`, and its finding in `cell`. Its

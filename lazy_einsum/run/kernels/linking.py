@@ -25,17 +25,17 @@ _FEWEST_PRODUCT_LANES = 16  # With no sum, a vector is loaded and stored for one
 @exported
 def describe_inputs(
     axes: enc.LongRows, slots: enc.Longs, labels: enc.Longs, masks: enc.Longs, states: enc.IntRows,
-    strides: enc.IntRows,
+    strides: enc.IntRows, moves: enc.Moves,
 ) -> int:  # fmt: skip
     """Fill in the `axes` of tables and likelihoods, each a register, size, variable and stride.
 
-    Observed ones are counted and moved to the front, with their state's slot for the variable.
+    An observed one becomes a move, by the state in its variable's slot. Returns how many do.
     """
     count = 0
     for register, size, v, stride in axes:
         if slots[v] >= 0:
-            axes[count, 0], axes[count, 2], axes[count, 3] = register, slots[v], stride
-            count += 1
+            move, count = moves[count], count + 1
+            move.register, move.cell, move.stride = register, slots[v], stride
         elif labels[v] >= 0:
             states[register, labels[v]], strides[register, labels[v]] = size, stride
             masks[register] |= 1 << labels[v]

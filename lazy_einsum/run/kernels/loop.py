@@ -21,31 +21,27 @@ from lazy_einsum.run.underflow import EXACT, TIE, TRUSTED, WATCHED
 @exported
 def advance(
     flat: enc.Doubles, weights: enc.Doubles, steps: enc.Steps, reads: enc.Reads, tables: enc.Ints,
-    registers: enc.Registers, likelihoods: enc.LongRows, position: enc.Longs, outputs: int,
-    cuts: enc.LongRows, findings: enc.LongRows, logarithmic: bool, log_outputs: bool, turn: int,
+    registers: enc.Registers, likelihoods: enc.Weighings, position: enc.Longs, outputs: int,
+    moves: enc.Moves, states: enc.Longs, logarithmic: bool, log_outputs: bool, turn: int,
 ) -> float:  # fmt: skip
     """Run on from the step and block in `position`. Gives the log-total, or else `PAUSED` there.
 
-    It pauses after `turn` multiply-adds, and at a step for BLAS. `findings` has two rows: the
-    states, and those of the last run. `cuts` are from `describe_inputs`.
+    It pauses after `turn` multiply-adds, and at a step for BLAS.
     """
     if not (position[0] or position[1]):
-        states, before = findings[0], findings[1]
-        for register, _, slot, stride in cuts:
-            registers[register].address += 8 * (states[slot] - before[slot]) * stride
-            registers[register].stale |= states[slot] != before[slot]
-        for _, _, slot, _ in cuts:
-            before[slot] = states[slot]
-        for register, size, start, _ in likelihoods:
-            _write_likelihood(registers[register], size, entries(weights) + start, logarithmic)
+        for move in moves:
+            register, offset = registers[move.register], states[move.cell] * move.stride
+            register.address += 8 * (offset - move.offset)
+            register.stale, move.offset = register.stale | (offset != move.offset), offset
+        for likelihood in likelihoods:
+            register, given = registers[likelihood.register], entries(weights) + likelihood.cell
+            _write_likelihood(register, likelihood.size, given, logarithmic)
         spread_staleness(steps, registers)
     if not run_steps(steps, entries(tables), registers, position, turn):
         return enc.PAUSED
     if log_outputs:
         return _read_logarithms(reads, tables, registers, entries(flat), outputs, logarithmic)
-    return read_outputs(
-        reads, tables, registers, findings[0], entries(flat), outputs, logarithmic, 0
-    )
+    return read_outputs(reads, tables, registers, states, entries(flat), outputs, logarithmic, 0)
 
 
 @exported
@@ -222,15 +218,15 @@ def _read_logarithms(
 def run_cases(
     flat: enc.DoubleRows, totals: enc.Doubles, codes: enc.IntRows, weights: enc.DoubleRows,
     shares: enc.Doubles, steps: enc.Steps, reads: enc.Reads, tables: enc.Ints,
-    registers: enc.Registers, likelihoods: enc.LongRows, position: enc.Longs, outputs: int,
+    registers: enc.Registers, likelihoods: enc.Weighings, position: enc.Longs, outputs: int,
 ) -> None:  # fmt: skip
     """`Executor.run_batch`, with `CASES` along each result's last axis, and room in `shares`."""
     for start in range(0, len(totals), CASES):
         count = min(CASES, len(totals) - start)
-        for i in range(len(likelihoods)):
-            register, column = registers[likelihoods[i, 0]], entries(codes[i]) + start
+        for i, likelihood in enumerate(likelihoods):
+            register, column = registers[likelihood.register], entries(codes[i]) + start
             allowed, register.stale = doubles(register.address), True
-            for state in range(likelihoods[i, 1]):
+            for state in range(likelihood.size):
                 for case in range(count):
                     allowed[state * CASES + case] = (column[case] < 0) | (column[case] == state)
         spread_staleness(steps, registers)

@@ -33,7 +33,7 @@ def run_pruned(
     axes: enc.LongRows, logarithmic: bool, keeping: int, small: int, state: enc.Pruned,
     aliases: enc.Ints, symbols: enc.LongRows, steps: enc.Steps, reads: enc.Reads,
     registers: enc.Registers, shapes: enc.IntRows, strides: enc.IntRows, room: enc.Axes,
-    cuts: enc.LongRows, likelihoods: enc.LongRows, findings: enc.LongRows, used: enc.Longs,
+    moves: enc.Moves, likelihoods: enc.Weighings, states: enc.Longs, used: enc.Longs,
     position: enc.Longs, blas: enc.Longs, tables: enc.Ints, memory: enc.Doubles,
 ) -> int:  # fmt: skip
     """Answer `request` for each row from `first` on. Returns the row that needs more room, if any.
@@ -46,11 +46,11 @@ def run_pruned(
     if not first:
         now.flops = now.ran = now.relinked = 0
     for row in range(first, len(totals)):
-        if _enter(variables, findings[0], observed[:columns], codes, row) or not now.linked:
+        if _enter(variables, states, observed[:columns], codes, row) or not now.linked:
             now.linked = False
             _find_relevant(variables, order, axes, request, now.width)
             _enter_tables(
-                variables, axes, kind, now, aliases, symbols, steps, shapes, strides, cuts,
+                variables, axes, kind, now, aliases, symbols, steps, shapes, strides, moves,
                 likelihoods,
             )  # fmt: skip
             _prune_steps(general, kind, count, now, aliases, symbols, steps)
@@ -71,33 +71,30 @@ def run_pruned(
                 registers[step.out].address = now.memory + 8 * registers[step.out].address
             if now.entries + enc.WIDTH > len(memory) or used[0] > len(tables):
                 return row
-            now.linked, findings[1, :] = True, 0
+            now.linked = True
             now.relinked += now.steps + (len(general) + count) // _PRUNED_FOR_EACH_LINKED
         now.flops, now.ran = now.flops + used[2], now.ran + now.steps
         # The outputs are first written end to end, as an ordinary program's are.
         compact, live = memory[enc.WIDTH + used[1] :], registers[: now.registers + 2]
+        code, chosen = steps[: now.steps], symbols[2, : now.registers]
         total = totals[row] = advance(
-            compact, weights, steps[: now.steps], reads[: now.reads], tables, live,
-            likelihoods[: now.likelihoods], position, request[enc.OUTPUTS], cuts[: now.cuts],
-            findings, logarithmic, request[enc.LOGARITHMS] > 0, _ENDLESS,
+            compact, weights, code, reads[: now.reads], tables, live,
+            likelihoods[: now.likelihoods], position, request[enc.OUTPUTS], moves[: now.moves],
+            states, logarithmic, request[enc.LOGARITHMS] > 0, _ENDLESS,
         )  # fmt: skip
         if kind == MAXIMUM:
-            chosen = symbols[2, : now.registers]
             chosen[:] = 0
-            trace_maximum(steps[: now.steps], tables, live, chosen)
+            trace_maximum(code, tables, live, chosen)
             for v in range(count):  # A table's own axis is its last.
                 known = variables[v].finding >= OBSERVED
-                flat[v] = findings[0, v] if known else chosen[v] % variables[v].size
-        elif kind == enc.SAMPLE:
-            if total > -math.inf:
-                _draw_cases(
-                    flat, steps[: now.steps], tables, live, variables, findings[0], order, axes,
-                    aliases, symbols[2],
-                )  # fmt: skip
+                flat[v] = states[v] if known else chosen[v] % variables[v].size
+        elif kind == enc.SAMPLE and total > -math.inf:
+            scratch = aliases, chosen
+            _draw_cases(flat, code, tables, live, variables, states, order, axes, *scratch)
         elif total > -math.inf or request[enc.LOGARITHMS]:
             to = entries(flat) + (0 if len(counted) else row * request[enc.LENGTH])
             times = counted[row] if len(counted) else 1.0
-            _lay_out(variables, findings[0], request, reads, tables, entries(compact), to, times)
+            _lay_out(variables, states, request, reads, tables, entries(compact), to, times)
     return len(totals)
 
 
@@ -149,7 +146,7 @@ def _find_relevant(variables: Any, order: Any, axes: Any, request: Any, width: i
 @inner
 def _enter_tables(
     variables: Any, axes: Any, kind: int, now: Any, aliases: Any, symbols: Any, steps: Any,
-    shapes: Any, strides: Any, cuts: Any, likelihoods: Any,
+    shapes: Any, strides: Any, moves: Any, likelihoods: Any,
 ) -> None:  # fmt: skip
     """Take the relevant tables, less their observed axes, and times their likelihoods."""
     masks, heads, constants, one, cut = symbols[0], symbols[1], symbols[3], len(variables), 0
@@ -160,8 +157,8 @@ def _enter_tables(
         if not variable.relevant:
             continue
         for i in range(variable.first, variable.end):  # A label of -1 finds a spare column.
-            label = variables[axes[i, 2]].label
-            cuts[cut, 0], cuts[cut, 2], cuts[cut, 3] = v, axes[i, 2], axes[i, 3]
+            label, move = variables[axes[i, 2]].label, moves[cut]
+            move.register, move.cell, move.stride, move.offset = v, axes[i, 2], axes[i, 3], 0
             shapes[v, label], strides[v, label] = axes[i, 1], axes[i, 3]
             cut, mask = cut + (label < 0), mask | (label >= 0) << (label & 63)
         own, register = (variable.label >= 0) << (variable.label & 63), v
@@ -171,12 +168,12 @@ def _enter_tables(
             shapes[weights, variable.label], strides[weights, variable.label] = variable.size, 1
             masks[weights], now.registers = own, weights + 1
             row, now.likelihoods = likelihoods[now.likelihoods], now.likelihoods + 1
-            row[0], row[1], row[2] = weights, variable.size, variable.given
+            row.register, row.size, row.cell = weights, variable.size, variable.given
             register = _multiply(now, steps, symbols, v, weights)
         constant = (mask == 0) & (kind != DERIVATIVES)
         constants[now.constants], now.constants = register, now.constants + constant
         aliases[v] = (register - one) * (not constant)
-    now.cuts = cut
+    now.moves = cut
 
 
 @inner
@@ -297,8 +294,8 @@ def _place_inputs(
         registers[v].address, registers[v].least = variables[v].address, variables[v].least
     registers[one].address, registers[one].least = base, 1.0
     registers[now.registers].address, start = base + 8 * enc.WIDTH, enc.WIDTH + reserved
-    for i in range(now.likelihoods):
-        registers[likelihoods[i, 0]].address, start = base + 8 * start, start + likelihoods[i, 1]
+    for likelihood in likelihoods[: now.likelihoods]:
+        registers[likelihood.register].address, start = base + 8 * start, start + likelihood.size
     return int(start)
 
 
