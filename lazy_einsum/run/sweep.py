@@ -340,8 +340,11 @@ class _Visitor:
         observed, family = program.pattern.observed, program.network.families[v]
         index = tuple(cell[u] >> 1 if u in observed else slice(None) for u in family)
         joint = joint.reshape(np.shape(table[index]))
-        echoes = cell[v] == BLANK and _echoes(joint, table[index])
-        if not echoes and not cell[v] & 1:
+        if cell[v] == BLANK:
+            echo = joint.sum(axis=-1, keepdims=True) * table[index]
+            if np.abs(joint - echo).max() <= ECHO:
+                return
+        if not cell[v] & 1:
             span = self._sweep.spans[self._stage.keys[v]]
             counts[span].reshape(table.shape)[index] += weight * joint
 
@@ -349,7 +352,3 @@ class _Visitor:
 def _weights(state: int, size: int) -> Floats:
     """A one for the state, or where there is none for every state."""
     return np.ones(size) if state < 0 else np.eye(1, size, state)[0]
-
-
-def _echoes(joint: Floats, table: Floats) -> bool:
-    return bool(np.abs(joint - joint.sum(axis=-1, keepdims=True) * table).max() <= ECHO)

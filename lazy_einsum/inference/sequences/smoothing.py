@@ -42,16 +42,14 @@ def smooth(
 ) -> BatchResult:
     """The posteriors of `targets`, by default all, in each step of some sequences.
 
-    `cases` has a row for each step, in order, and is any table or file that `Engine.query_batch`
-    takes. `sequence` names the column that tells sequences apart, whose rows may be interleaved.
-    The result has the same rows. Each is given all the findings of its sequence, or with `lag`
-    those up to so many steps later: 0 is filtering. Its `log_probability` is that of its own
-    findings, given the earlier ones. A variable that does not exist yet has NaN.
+    `cases` is any table or file that `Engine.query_batch` takes, with a row for each step, and
+    `sequence` names the column that tells sequences apart. The result has the same rows. Each is
+    given all the findings of its sequence, or with `lag` those up to so many steps later: 0 is
+    filtering. Its `log_probability` is that of its own findings, given the earlier ones. A variable
+    that does not exist yet has NaN. The other arguments are as for `query_batch` and `Engine`.
 
-    An unused column that might tell sequences apart, or show the rows to be out of order, is an
-    `EvidenceError` unless it is in `ignore`. So is a bad cell, and a step that cannot follow the
-    earlier ones is an `ImpossibleEvidenceError`; both name the row. `progress` is as for
-    `query_batch`, and `backend` and `memory_limit` are as for `Engine`.
+    A bad cell, or a sign that the rows are out of order, is an `EvidenceError`. A step that cannot
+    follow the earlier ones is an `ImpossibleEvidenceError`. Both name the row.
 
     >>> import lazy_einsum as le
     >>> first = le.Node("rain", ["yes", "no"], [0.5, 0.5])
@@ -137,8 +135,8 @@ def decoded(timeline: Timeline, source: OpenCases, progress: Any) -> dict[str, N
         states, cells = np.empty(count, np.intp), recording.cells[:, v]
         if network.sizes[v] == 1:
             cells = np.where(recording.step >= timeline.start(v), 0, BLANK)
-        states[recording.order] = (
-            cells[recording.ends()] if v in timeline.terminal else cells
-        ) >> 1
+        elif v in timeline.terminal:
+            cells = cells[recording.ends()]
+        states[recording.order] = cells >> 1
         path[name] = np.array([*network.states[v], None], object).take(states)
     return path

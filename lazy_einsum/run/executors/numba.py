@@ -203,7 +203,7 @@ class _Workspace:
         self.advance, self.record = linked.kernels.advance.bind(NOTHING, NOTHING, *self.loop, *rest)
         if program.maximisers:
             self._chosen, self._best = np.zeros_like(addresses), np.array(program.maximisers)
-            self._sizes: Floats = np.array(program.network.sizes, float)[self._best]
+            self._sizes = np.array(program.network.sizes, float)[self._best]
             arguments = linked.steps, linked.offsets, registers, self._chosen
             self._trace, _ = linked.kernels.trace_maximum.bind(*arguments)
 
@@ -219,7 +219,8 @@ class _Workspace:
     def best_states(self) -> Floats:
         """The maximisers' states in the run that has just ended."""
         self._trace()
-        return self._chosen[self._best] % self._sizes  # A table's own axis is its last.
+        states: Floats = self._chosen[self._best] % self._sizes  # A table's own axis is its last.
+        return states
 
 
 def aligned(entries: int, logarithmic: bool) -> Floats:

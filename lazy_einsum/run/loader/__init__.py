@@ -22,7 +22,7 @@ from lazy_einsum.model.findings import NO_FINDINGS, Pattern
 from lazy_einsum.model.indexed import Lowered, index
 from lazy_einsum.planning.costs import DEFAULT
 from lazy_einsum.planning.program import ALONE, Labelling, Operation, Program, Sizes
-from lazy_einsum.run.loader.library import Library, RefusedError
+from lazy_einsum.run.loader.library import DamagedError, Library, RefusedError
 
 if TYPE_CHECKING:
     from lazy_einsum.run.loader.store import StoredLoop
@@ -106,8 +106,6 @@ class KernelLoader:
         return store.StoredLoop(store.default_folder())
 
     def _load(self) -> bool:
-        from lazy_einsum.run.loader.store import DamagedError
-
         try:
             if self.library is None and (image := self._entry.read()) is not None:
                 self.library = _loaded(image)

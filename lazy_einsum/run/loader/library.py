@@ -30,6 +30,10 @@ class RefusedError(Exception):
     """The loop cannot be used here, and compiling it again would not help."""
 
 
+class DamagedError(Exception):
+    """A stored image is not as it was written."""
+
+
 class Kernel:
     """One compiled function, which is called with the arguments of its source."""
 

@@ -24,6 +24,7 @@ from lazy_einsum._util.caches import cached
 from lazy_einsum._util.errors import MissingPackageError
 from lazy_einsum.run import kernels
 from lazy_einsum.run.loader import library
+from lazy_einsum.run.loader.library import DamagedError
 
 # Enough for the environments and kinds of processor that share one home folder.
 KEPT = 16
@@ -33,10 +34,6 @@ _CHECKSUM = hashlib.sha256().digest_size
 _SETTINGS = "NUMBA_OPT", "NUMBA_LOOP_VECTORIZE", "NUMBA_SLP_VECTORIZE", "NUMBA_BOUNDSCHECK"
 KERNELS = sorted(module.name for module in pkgutil.iter_modules(kernels.__path__))
 _SOURCES = "underflow", "loader/library", *(f"kernels/{name}" for name in KERNELS)
-
-
-class DamagedError(Exception):
-    """An entry is not as it was written."""
 
 
 def digest() -> str | None:
