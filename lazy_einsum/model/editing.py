@@ -48,7 +48,7 @@ class EditableGraph(Graph[V]):
         A node may have new states or parents, or be of another kind, so long as all the tables
         still fit. One with no namesake is a `ModelError`, as is all that the constructor refuses.
         """
-        for node in nodes:
+        for node in nodes:  # What is no node at all is refused below.
             if isinstance(node, self._kinds[1:]) and node.name not in self._nodes:
                 raise ModelError(f"there is no node {node.name!r} to replace", node.name)
         return self._made_of(nodes, self._nodes)

@@ -89,7 +89,7 @@ class MarkovNetwork(BaseModel, Collection[str]):
 
     @staticmethod
     def from_pyagrum(field: Any) -> MarkovNetwork:
-        """Copy a `pyagrum.MarkovRandomField`, with labels as states. Another is a `ModelError`."""
+        """Copy a `pyagrum.MarkovRandomField`. Any other object is a `ModelError`."""
         from lazy_einsum.formats.objects import markov_from_pyagrum
 
         return markov_from_pyagrum(field)

@@ -30,7 +30,6 @@ class BayesianNetwork(EditableGraph[Node]):
     """A directed model, made of `nodes`. It is an immutable mapping from name to `Node`.
 
     The nodes may come in any order, which the network keeps. `name` is shown and saved with it.
-
     `normalize=True` rescales any row to sum to one, and makes a row of zeros or of NaN uniform.
 
     A missing parent, a cycle, a repeated name, a negative entry or a table that does not fit its
@@ -92,8 +91,8 @@ class BayesianNetwork(EditableGraph[Node]):
     def from_pyagrum(bn: Any, *, normalize: bool = False) -> BayesianNetwork:
         """Copy a `pyagrum.BayesNet`. States are named by their labels.
 
-        A gate that is no `NoisyMax` needs its full table, and is a `MemoryLimitError` if that is
-        too large. `normalize` is as for the constructor.
+        A gate that cannot become a `NoisyMax` needs its full table, and is a `MemoryLimitError` if
+        that is too large. `normalize` is as for the constructor.
         """
         from lazy_einsum.formats.objects import from_pyagrum
 
@@ -137,7 +136,7 @@ def _fitted(node: V, parents: Sequence[Variable]) -> V:
             raise ModelError(f"the utility {parent.name!r} {problem}", node.name)
     node = node._below(parents)
     shape, rows = node._shape(), tuple(map(len, node._parent_states))
-    if shape[: len(rows)] == rows or not hasattr(node, "_table"):
+    if shape[: len(rows)] == rows or not hasattr(node, "_table"):  # A decision has no rows.
         return node
     if isinstance(node, NoisyMax):
         parent = parents[at := next(i for i, size in enumerate(rows) if shape[i] != size)]

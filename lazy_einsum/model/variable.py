@@ -160,7 +160,7 @@ class Vertex(Viewable):
         return kind(**{key: fields[key] if key in fields else getattr(self, key) for key in known})
 
     def _following(self: Self, fields: dict[str, Any]) -> Self:
-        """The node in the order of the `fields` that only reorder it. Those are read in place."""
+        """The node in the order that `fields` give its states and parents, which become tuples."""
         if "parents" in fields:
             parents = fields["parents"] = Vertex(self._name, fields["parents"])._parents
             if parents != self._parents and set(parents) == set(self._parents):
