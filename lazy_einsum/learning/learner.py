@@ -33,6 +33,7 @@ from lazy_einsum.learning.priors import (
 from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.indexed import Names
 from lazy_einsum.model.lowering import lower
+from lazy_einsum.model.names import listed
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import uniform_root
 from lazy_einsum.model.noisy_max import NoisyMax
@@ -86,9 +87,8 @@ class Learner:
         self._prior = prior if isinstance(prior, Experience) else checked_prior(prior)
         self._past: ByTable = {}  # in an update, the experience of each table
         if isinstance(prior, Experience):
-            self._past = prior.of(
-                {i: free[i] for i in (*self.learnt, *self._constant)}, self.network
-            )
+            revised = {i: free[i] for i in (*self.learnt, *self._constant)}
+            self._past = prior.of(revised, self.network)
 
     def tied(self, steps: int = 0) -> TiedNetwork:
         """The model as one network: a dynamic one is unrolled for `steps`."""
@@ -126,11 +126,10 @@ class Learner:
             first = climber.at(start, tally)
             if tally.doubts and tables:
                 hidden = {} if self._most == 1 else self._hidden(tables, tally)
-                end, curve, converged = climber.best_run(
-                    first, hidden, self._restarts, self._random
-                )
+                run = climber.best_run(first, hidden, self._restarts, self._random)
             else:
-                end, curve, converged = climber.counted(first, tally)
+                run = climber.counted(first, tally)
+            end, curve, converged = run
             tables, totals = flat.split(end.tables), flat.split(end.experience)
             model, alone = self._learnt_model(tables, totals, flat.split(prior), tally)
 
@@ -148,8 +147,8 @@ class Learner:
         """Those of the nodes that are named. `rain[2]` is the definition that step 2 uses."""
         model, plain = self.model, names
         if isinstance(model, DynamicNetwork):
-            plain, several = [], isinstance(names, Iterable) and not isinstance(names, str)
-            for name in names if several else [names]:
+            plain = []
+            for name in listed(names):
                 at = None if name in self.network.numbers else AT_STEP.fullmatch(str(name))
                 if at and at[1] in (used := model._used_at(int(at[2]))):
                     yield used[at[1]]

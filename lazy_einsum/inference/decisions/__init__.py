@@ -6,7 +6,7 @@ that `chance` gives.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ from lazy_einsum.inference.results.strategy import Strategy
 from lazy_einsum.model.diagram import InfluenceDiagram
 from lazy_einsum.model.evidence import Evidence
 from lazy_einsum.model.indexed import Names
-from lazy_einsum.model.names import known_as
+from lazy_einsum.model.names import known_as, listed
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Floats, Node, with_table
 
@@ -159,9 +159,8 @@ def _candidates(
     variables = dict.fromkeys(name for name, node in diagram.items() if isinstance(node, Node))
     if given is None:
         return [name for name in variables if name not in too_late and name not in chance.observed]
-    several = isinstance(given, Iterable) and not isinstance(given, str) and given not in diagram
     found = []
-    for candidate in given if several else [given]:
+    for candidate in listed(given, diagram):
         if (name := known_as(candidate, variables)) is None:
             raise EvidenceError(
                 f"the candidate {candidate!r} is not a chance variable of the diagram; "

@@ -29,6 +29,7 @@ from lazy_einsum.learning.structure.columns import MOST_STATES, read_variables
 from lazy_einsum.learning.structure.scores import Parents
 from lazy_einsum.learning.structure.search import Limits
 from lazy_einsum.learning.structure.study import Study
+from lazy_einsum.model.names import listed
 from lazy_einsum.model.node import Node
 
 # The search's time grows with the square of their number.
@@ -98,9 +99,7 @@ def study_of(given: SimpleNamespace, resampled: bool = False) -> Study:
             )
         unseen = _hidden_nodes(given.hidden, names)
         every = [*names, *(node.name for node in unseen)]
-        limits = _limits(
-            every, arcs, given.required, given.forbidden, given.tiers, given.max_parents
-        )
+        limits = _limits(every, given)
         placed = set() if arcs is None else {v for own in limits.required for v in own}
         if idle := [every[v] for v in range(len(names), len(every)) if v not in placed]:
             raise OptionError(
@@ -127,25 +126,25 @@ def _hidden_nodes(hidden: Any, columns: Sequence[str]) -> list[Node]:
     return nodes
 
 
-def _limits(
-    names: Sequence[str], arcs: Any, required: Any, forbidden: Any, tiers: Any, max_parents: Any
-) -> Limits:
+def _limits(names: Sequence[str], given: SimpleNamespace) -> Limits:
     """The limits of a search. Given `arcs` are among the required, which keep their order.
 
     Arguments that contradict each other are an `OptionError`, and a cycle is a `ModelError`.
     """
-    most = len(names) if max_parents is None else whole_number("max_parents", max_parents)
+    most = len(names) if given.max_parents is None else given.max_parents
+    most = whole_number("max_parents", most)
     numbers = {name: v for v, name in enumerate(names)}
 
     def number(option: str, name: object) -> int:
         return numbers[text] if (text := str(name)) in numbers else find_column(text, names, option)
 
-    later = _later(tiers, names, partial(number, "tiers"))
+    later = _later(given.tiers, names, partial(number, "tiers"))
     barred = later.copy()
-    for parent, child in _pairs("forbidden", forbidden, number):
+    for parent, child in _pairs("forbidden", given.forbidden, number):
         barred[child] |= 1 << parent
     parents: list[Parents] = [()] * len(names)
-    for parent, child in _pairs("arcs", arcs, number) + _pairs("required", required, number):
+    arcs = _pairs("arcs", given.arcs, number) + _pairs("required", given.required, number)
+    for parent, child in arcs:
         if barred[child] >> parent & 1:
             arc = f"{quoted(names[parent])} -> {quoted(names[child])}"
             tiered = later[child] >> parent & 1
@@ -172,8 +171,7 @@ def _later(tiers: Any, names: Sequence[str], number: Callable[[object], int]) ->
         raise OptionError(f"tiers must be lists of columns, earliest first, not {quoted(tiers)}")
     later, after = [0] * len(names), 0
     for tier in reversed([] if tiers is None else list(tiers)):
-        several = isinstance(tier, Iterable) and not isinstance(tier, str)
-        members = set(map(number, tier if several else [tier]))
+        members = set(map(number, listed(tier)))
         for v in sorted(members):
             if after >> v & 1:
                 raise OptionError(f"{quoted(names[v])} is in two tiers")

@@ -48,7 +48,10 @@ class Limits(NamedTuple):
 
 @dataclass
 class Search:
-    """A search for each variable's parents. `advance` is told of moves."""
+    """A search for each variable's parents. `advance` is told of moves.
+
+    A climb keeps the best graph that it has met. Scores that only rounding tells apart are equal.
+    """
 
     limits: Limits
     random: np.random.Generator
@@ -348,9 +351,8 @@ def _predict(
     """
     given, sizes = sample.take(np.delete(np.arange(sample.rows), rows)), np.array(sample.sizes)
     if sample.weights is not None:  # They may have been scaled down from so many `cases`.
-        given = given._replace(
-            weights=np.delete(sample.weights, rows) * cases / sample.weights.sum()
-        )
+        weights = np.delete(sample.weights, rows) * cases / sample.weights.sum()
+        given = given._replace(weights=weights)
     v = waiting[0]
     scores, cost = Scores(given), math.log(max(cases, 2)) / 2 * (sizes[v] - 1)
     predictors: Parents = ()
