@@ -1,8 +1,9 @@
 """Network files.
 
 A file becomes a `Source`, `registry` picks the format, and the format's module cuts the text up, by
-way of `braces` or `markup`, and hands what it finds to an `Assembly`. Going out, `storing` fits the
-model to the format, with `names` for its identifiers, and the same module makes the lines.
+way of `braces` or `markup`. It makes arrays with `tables`, and hands them to an `Assembly`. Going
+out, `storing` fits the model to the format, with `names` for its identifiers, and the same module
+makes the lines.
 """
 
 from __future__ import annotations

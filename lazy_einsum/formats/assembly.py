@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import graphlib
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
 
 import numpy as np
@@ -21,14 +21,7 @@ from lazy_einsum.model.graph import by_name, check_arcs
 from lazy_einsum.model.network import BayesianNetwork, all_checked
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.noisy_max import NoisyMax
-from lazy_einsum.model.variable import (
-    MOST_AXES,
-    TABLE_ENTRIES,
-    Floats,
-    Variable,
-    Vertex,
-    state_names,
-)
+from lazy_einsum.model.variable import MOST_AXES, TABLE_ENTRIES, Floats, Variable, Vertex
 
 NUMBERED_STATES = 2**22  # in all; these are asked for by a count, and then given names
 Assembled = BayesianNetwork | InfluenceDiagram | DynamicNetwork
@@ -50,9 +43,7 @@ class Assembly:
         self.source = source
         self.states: dict[str, tuple[str, ...]] = {}
         self.kinds: dict[str, str] = {}  # of the nodes that are no chance nodes
-        self.experience: dict[
-            tuple[str, int], str
-        ] = {}  # lists that come with tables, by their steps
+        self.experience: dict[tuple[str, int], str] = {}  # as listed, by node and first step
         self._notes: dict[str, Notes] = {}
         self._composed: dict[str, str] = {}
         self._changing: set[str] = set()
@@ -89,16 +80,19 @@ class Assembly:
         """Take a variable, or a utility, whose `states` are passed over."""
         if not name or name in self.states:
             raise Fault(f"duplicate variable {name!r}" if name else "a variable has no name", at)
-        try:
-            states = () if self.kinds.get(name) == "utility" else state_names(name, states)
-        except ModelError as error:
-            raise Fault(str(error), at) from None
+        if self.kinds.get(name) == "utility":
+            states = ()
+        elif not states:
+            raise Fault(f"variable {name!r} has no states", at)
         self.source.check_decoded(name, *states, noted.title, at=at)
+        if len(set(states)) < len(states):
+            [(repeated, _)] = Counter(states).most_common(1)
+            raise Fault(f"variable {name!r} has the duplicate state {repeated!r}", at)
         for key, given, count in ("values", noted.values, 0), ("edges", noted.edges, 1):
             if given and states and len(given) != len(states) + count:
                 problem = f"{name!r} has {len(given)} {key}, where its {len(states)} states need"
                 raise Fault(f"{problem} {len(states) + count}", at)
-        self.states[name], self._notes[name], self._offsets[name] = states, noted, at
+        self.states[name], self._notes[name], self._offsets[name] = tuple(states), noted, at
         self._composed[composed(name)] = name
 
     def changes(self, name: str, at: int, sign: str = "is part of a dynamic network") -> None:
@@ -113,7 +107,7 @@ class Assembly:
         """What a family calls the parent `name` as it was `lag` steps ago."""
         if name not in self._changing:
             raise Fault(f"an arc from an earlier {name!r} has no such node in time", at)
-        if (alias := earlier(name, lag)) in self._notes and lag:
+        if (alias := earlier(name, lag)) in self._notes:
             raise Fault(f"the name {alias!r} is needed for an earlier {name!r}", at)
         self.states[alias] = self.states[name]
         if name in self.kinds:
@@ -149,9 +143,7 @@ class Assembly:
         family = Family(name, kind, tuple(parents), states, shape, at, start, self._known)
         return self._families.setdefault((name, start), family)
 
-    def define(
-        self, family: Family, table: Floats, effects: Sequence[Floats] | None = None
-    ) -> None:
+    def define(self, family: Family, table: Floats, effects: list[Floats] | None = None) -> None:
         """Take entries in which the node's own state varies fastest, the first parent's slowest.
 
         With `effects`, they are the leak of a noisy-MAX node whose first state is the highest.
@@ -183,10 +175,9 @@ class Assembly:
     def define_sum(self, family: Family, terms: Sequence[str], weights: Floats) -> None:
         """Take a weighted sum of utilities. The family's parents are what its weights depend on."""
         try:
-            member = Sum(family.name, [*family.parents, *terms], weights)
+            self._members[family.name][family.start] = Sum(family, terms, weights)
         except ModelError as error:
             raise Fault(str(error), family.at) from None
-        self._members[family.name][family.start] = member
 
     def doubt(self, message: str, name: str) -> None:
         """Warn of something once the file has been read. `{}` stands for the nodes it is about."""
@@ -216,10 +207,7 @@ class Assembly:
         ]
         records = {node: noted.renamed for node, noted in self._notes.items() if noted.renamed}
         try:
-            members, starts = zip(*revised(definitions), strict=True)
-            model = self._made(
-                list(zip(names.restored(members, records), starts, strict=True)), name
-            )
+            model = self._made(names.restored(revised(definitions), records), name)
         except ModelError as error:
             raise Fault(str(error), self._blamed(error, rows)) from None
         for message, nodes in self._doubts.items():
@@ -280,10 +268,8 @@ class Assembly:
 
 def _experience(family: Family, text: str) -> Floats | None:
     """The counts in a list, nested or not, with NaN where a row's is marked as unknown."""
-    counts, rows = (
-        np.array(notes.numbers(text.replace("(", " ").replace(")", " "))),
-        family.shape[:-1],
-    )
+    counts = np.array(notes.numbers(text.replace("(", " ").replace(")", " ")))
+    rows = family.shape[:-1]
     if len(counts) not in (0, 1, math.prod(rows)):
         problem = f"the experience of {family.name!r} has {len(counts)} numbers"
         raise Fault(f"{problem}, where its table has {math.prod(rows)} rows", family.at)
@@ -314,8 +300,8 @@ class Sum(Vertex):
 
     __slots__ = ("_weights",)
 
-    def __init__(self, name: str, parents: Sequence[str], weights: Floats) -> None:
-        super().__init__(name, parents, "", None)
+    def __init__(self, family: Family, terms: Sequence[str], weights: Floats) -> None:
+        super().__init__(family.name, [*family.parents, *terms], "", None)
         self._weights = weights
 
 
@@ -337,15 +323,14 @@ def _folded(members: Sequence[Member | Sum]) -> list[Member]:
             if term in weights:
                 weight = _combined(np.add, weights[term], weight, term)
             weights[term] = _without_constant_axes(weight)
-    return [_scaled(member, weights) for member in members if not isinstance(member, Sum)]
-
-
-def _scaled(member: Member, weights: Mapping[str, _Factor]) -> Member:
-    if not isinstance(member, Utility) or member.name not in weights:
-        return member
-    name = member.name
-    parents, table = _combined(np.multiply, (member.parents, member.table), weights[name], name)
-    return Utility(name, table, parents, title=member.title, position=member.position)
+    found: list[Member] = []
+    for node in members:
+        if isinstance(node, Utility) and (name := node.name) in weights:
+            parents, table = _combined(np.multiply, (node.parents, node.table), weights[name], name)
+            found.append(Utility(name, table, parents, title=node.title, position=node.position))
+        elif not isinstance(node, Sum):
+            found.append(node)
+    return found
 
 
 def _combined(operation: np.ufunc, first: _Factor, second: _Factor, utility: str) -> _Factor:

@@ -156,6 +156,10 @@ class Fields(dict[str, Text]):
             if first != value and key[1].lower() in vital:
                 raise Fault(f"{name!r} has a duplicate {key[1]!r}", start)
 
+    def raw(self, key: str) -> str:
+        """A value in which strings are still stand-ins, and so cannot pass for numbers."""
+        return self[key][0] if key in self else ""
+
     def text(self, key: str, default: str = "") -> str:
         return unquoted(self[key][0]) if key in self else default
 

@@ -150,20 +150,16 @@ class _Reader:
             children = children_of({name: [p for p, _ in own] for name, own in links.items()})
             sources = [parent for own in links.values() for parent, delay in own if delay]
             for name, node in self._nodes.items():
-                lasts = self._amount(node.text("persist").strip("() \t\n").partition(",")[0])
+                lasts = self._amount(node.raw("persist").strip("() \t\n").partition(",")[0])
                 sources += [name] if 0 < lasts < math.inf else []
             for name in reached(children.__getitem__, sources).keys() & links:
                 assembly.changes(name, self._nodes[name].at)
         for name, node in self._nodes.items():
-            own = [
-                (assembly.earlier(p, lags[d], node.at) if d else p, lags[d]) for p, d in links[name]
-            ]
-            yield [
-                assembly.family(
-                    name, [parent for parent, lag in own if lag <= start], node.at, start
-                )
-                for start in sorted({0, *(lag for _, lag in own)})
-            ]
+            own = [(parent, lags[delay]) for parent, delay in links[name]]
+            own = [(assembly.earlier(p, lag, node.at) if lag else p, lag) for p, lag in own]
+            starts = sorted({0, *(lag for _, lag in own)})
+            known = {start: [parent for parent, lag in own if lag <= start] for start in starts}
+            yield [assembly.family(name, known[start], node.at, start) for start in starts]
 
     def _links(self, node: Fields) -> list[tuple[str, float]]:
         """Each parent, and the delay of the link from it."""
@@ -179,7 +175,7 @@ class _Reader:
             if parent in self._others:
                 problem = f"the parent {parent!r} of {name!r} is {self._others[parent]}"
                 raise Fault(f"{problem}, and no chance node", node["parents"][1])
-        if not re.search(r"[^\s(),.0]", node.text("delays")):
+        if not re.search(r"[^\s(),.0]", node.raw("delays")):
             return [(parent, 0.0) for parent in parents]
         text, at = node.inside("delays")
         given = [list(map(self._amount, words)) for words in _entries(text)]
@@ -215,9 +211,9 @@ def _state_names(assembly: Assembly, node: Fields) -> list[str]:
         levels = notes.intervals(levels)
     counts = {len(given) for given in (states, levels) if given}
     if "numstates" in node:
-        if not re.fullmatch("[0-9]{1,18}", node["numstates"][0]):
+        if not re.fullmatch("[0-9]{1,18}", node.raw("numstates")):
             raise Fault(f"the 'numstates' of {node.name!r} is no count", node.at)
-        counts.add(int(node["numstates"][0]))
+        counts.add(int(node.raw("numstates")))
     if len(counts) > 1:
         raise Fault(f"the fields of {node.name!r} disagree on how many states it has", node.at)
     if states and all(states):
@@ -362,10 +358,11 @@ def _entries(listed: str) -> list[list[str]]:
 def _lags(delays: Sequence[float]) -> dict[float, int]:
     """The steps that each delay spans. A step is 1 if all are whole, and else the shortest."""
     step = 1 if all(map(float.is_integer, delays)) else min(filter(None, delays))
-    lags = {delay: round(min(delay / step, _LONGEST)) for delay in delays}
-    if not all(math.isclose(lag * step, delay, rel_tol=1e-5) for delay, lag in lags.items()):
-        raise Fault("the time delays are not all multiples of the shortest")
-    return lags
+    if max(delays) / step <= _LONGEST:
+        lags = {delay: round(delay / step) for delay in delays}
+        if all(math.isclose(lag * step, delay, rel_tol=1e-5) for delay, lag in lags.items()):
+            return lags
+    raise Fault("the time delays are not all multiples of the shortest")
 
 
 def write(net: Graph[Member], real: Mapping[str, names.Real]) -> Iterator[str]:

@@ -26,6 +26,7 @@ from lazy_einsum.model.noisy_max import NoisyMax
 from lazy_einsum.model.variable import Floats, Variable, Vertex, state_names
 
 V = TypeVar("V", bound=Vertex)
+_Timed = Sequence[tuple[V, int | None]]  # nodes, each with the first step that it defines
 
 PROPERTY = "renamed"
 FILLER = "impossible_"
@@ -62,9 +63,8 @@ def identified(nodes: Sequence[Member], rules: Rules) -> tuple[list[Member], dic
         name = names[node.name]
         states = _stand_ins(node.states, pattern) if isinstance(node, Variable) else {}
         own = {new: old for old, new in states.items() if new != old}
-        twin: Any = _renamed(
-            node, names, states, node.title or (node.name if name != node.name else "")
-        )
+        title = node.title or (node.name if name != node.name else "")
+        twin: Any = _renamed(node, names, states, title)
         if filled := rules.two_states and len(states) == 1:
             own |= {"": notes.spelt(twin.edges)} if twin.edges else {}
             if isinstance(twin, NoisyMax) and twin.descending:  # The filler would be its default.
@@ -80,28 +80,28 @@ def identified(nodes: Sequence[Member], rules: Rules) -> tuple[list[Member], dic
     return [with_rows(node, lone, real) for node in saved], real
 
 
-def restored(nodes: Sequence[V], records: Mapping[str, str]) -> Sequence[V]:
+def restored(definitions: _Timed[V], records: Mapping[str, str]) -> _Timed[V]:
     """The nodes with their real names again, from the properties of those that have one."""
     if not records:
-        return nodes
-    names, states = {node.name: node.name for node in nodes}, {}
+        return definitions
+    names, states = {node.name: node.name for node, _ in definitions}, {}
     for name, record in records.items():
         own, *others = (entry.partition(":") for entry in record.strip().split(","))
         names[name] = (_unpacked(own[2]) if own[0] == name else "") or name
         states[name] = {key: _unpacked(real) for key, paired, real in others if paired}
     lone = {name: [0] for name, record in records.items() if record.strip().endswith(f",{FILLER}")}
-    for node in nodes:
+    for node, _ in definitions:
         if node.name in lone and not _is_filled(node):
             del lone[node.name]
     found = []
-    for node in nodes:
+    for node, start in definitions:
         twin: Any = with_rows(node, lone, names)
         real = states.get(twin.name, {})
         if twin.name in lone:
             edges = notes.numbers(real.get("", ""))
             twin = twin._regrouped(twin.states[:1], [[0]]).replace(edges=edges or None)
         shown = names[twin.name] != twin.name and _shows(twin.title, names[twin.name])
-        found.append(_renamed(twin, names, real, "" if shown else twin.title))
+        found.append((_renamed(twin, names, real, "" if shown else twin.title), start))
     return found
 
 

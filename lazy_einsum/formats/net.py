@@ -40,6 +40,7 @@ _HEAD = re.compile(
 )
 # Its head has semicolons, so it is looked for before the text is cut into blocks.
 _INSTANCE = re.compile(r"instance(?<!\winstance)\s+[\w.]+\s*:")
+_BOOLEAN = ["false", "true"]
 _VITAL = ("states", "state_values", "data")
 # pgmpy and bnlearn find keywords inside strings too, unless a no-break space follows them.
 _KEYWORD = r"(?<=node){0}|(?<=potential){0}(?= *\()"
@@ -55,6 +56,7 @@ NAMES = names.Rules(
     r'(?! *\Z)(?:(?![%(){}"\\]|//|\bnode )[ -~])+',
     two_states=True,
 )
+_Clone = tuple[str, str, int]  # its name, its master's and its offset
 _Heading = tuple[str, list[str], int]  # a potential's node, its parents and its offset
 
 
@@ -84,7 +86,7 @@ def read(source: Source) -> Assembled:
             if kind != "node":
                 assembly.admit(unquoted(title), kind.removesuffix(" node"), block.at)
             nodes.append(_fields(unquoted(title), block))
-    places = _flipped({n.name: notes.position(notes.numbers(n.text("position"))) for n in nodes})
+    places = _flipped({n.name: notes.position(notes.numbers(n.raw("position"))) for n in nodes})
     for node in nodes:
         _declare(assembly, node, places.get(node.name))
     headings = [braces.heading(title, block.at, assembly.states) for title, block in potentials]
@@ -113,14 +115,10 @@ def _object_oriented(head: str, at: int) -> Fault:
 
 
 def _declare(assembly: Assembly, node: Fields, place: Position | None) -> None:
-    states, subtype = _list(node, "states"), node.text("subtype").lower()
+    states, subtype = _list(node, "states"), node.raw("subtype").lower()
     if not all(states) or not states:  # as Hugin leaves those of numbered and interval nodes
         values = _list(node, "state_values")
-        spare = {
-            "number": values,
-            "interval": notes.intervals(values),
-            "boolean": ["false", "true"],
-        }
+        spare = {"number": values, "interval": notes.intervals(values), "boolean": _BOOLEAN}
         derived = spare.get(subtype, [])
         if derived and not any(states):
             states = [""] * len(derived)
@@ -144,10 +142,7 @@ def _list(node: Fields, key: str) -> list[str]:
 
 
 def _in_time(
-    assembly: Assembly,
-    nodes: list[Fields],
-    clones: list[tuple[str, str, int]],
-    headings: list[_Heading],
+    assembly: Assembly, nodes: list[Fields], clones: list[_Clone], headings: list[_Heading]
 ) -> Iterator[Family]:
     """The family of each potential. A clone's is its master's in step 0."""
     masters: dict[str, str] = {}
@@ -180,7 +175,7 @@ def _in_time(
 def _define(assembly: Assembly, family: Family, fields: Fields) -> None:
     if family.kind == "decision":  # Its data is a policy.
         return
-    assembly.experience[family.name, family.start] = fields.text("experience")
+    assembly.experience[family.name, family.start] = fields.raw("experience")
     (data, at), missing = fields.get("data", ("", 0)), f"the table of {family.name!r} is missing"
     # Where there are expressions too, `data` is what they give. A drawing's is only brackets.
     if "data" in fields and (not assembly.source.takes_drawing or data.strip("() \t\n")):
@@ -215,10 +210,11 @@ def _from_counts(assembly: Assembly, family: Family, entries: Floats) -> Floats:
 
 def _tied(definitions: Definitions) -> Definitions:
     """A master whose table is just its clone's needs only one definition."""
-    described = [((node, str(notes.numeric(node))), start) for node, start in definitions]
-    first = {own[0].name: own for own, start in described if start == 0}
+    first = {node.name: (node, str(notes.numeric(node))) for node, step in definitions if step == 0}
     return [
-        (own[0], start) for own, start in described if not start or first.get(own[0].name) != own
+        (node, start)
+        for node, start in definitions
+        if not start or first.get(node.name) != (node, str(notes.numeric(node)))
     ]
 
 
@@ -256,9 +252,8 @@ def write_dynamic(dynamic: DynamicNetwork, real: Mapping[str, names.Real]) -> It
     first, later = ({n: dynamic.nodes[i] for n, i in dynamic._used_at(t).items()} for t in (0, 1))
     links = {parent: dynamic._lagged(parent) for node in later.values() for parent in node.parents}
     starts = [name for name in first if first[name] is not later[name]]
-    cloned = reached(
-        lambda n: first[n].parents, [*starts, *(n for n, lag in links.values() if lag)]
-    )
+    needed = [name for name, lag in links.values() if lag]
+    cloned = reached(lambda name: first[name].parents, [*starts, *needed])
     prefix = "T_"
     while any(prefix + name in later for name in cloned):
         prefix += "_"

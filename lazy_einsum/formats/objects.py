@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import importlib
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,12 +29,21 @@ from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.noisy_max import NoisyMax
 from lazy_einsum.model.variable import TABLE_ENTRIES
 
-_States = Mapping[str, Sequence[object]]
+_States = Mapping[object, Sequence[object]]  # by pgmpy's own names for the variables
 # Sets some parents, by position, to new states, and gives the child's distribution.
 _Row = Callable[[dict[int, int]], Floats]
 _TRIALS = 64
 _ROUNDING = 1e-12
-_DIRECTED = "`BayesianNetwork.from_pgmpy` takes that"
+_DIRECTED = "DiscreteBayesianNetwork", "DynamicBayesianNetwork"
+_UNDIRECTED = "DiscreteMarkovNetwork", "FactorGraph", "ClusterGraph"
+# What to do with an object of pgmpy's or pyAgrum's that was given to the wrong call, by its class.
+_ADVICE = {
+    "`BayesianNetwork.from_pgmpy` takes that": _DIRECTED,
+    "`MarkovNetwork.from_pgmpy` takes that": _UNDIRECTED,
+    "`BayesianNetwork.from_pyagrum` takes that": ("BayesNet",),
+    "`MarkovNetwork.from_pyagrum` takes that": ("MarkovRandomField",),
+    "`InfluenceDiagram.load` opens the .bifxml of `pyagrum.saveID`": ("InfluenceDiagram",),
+}
 
 
 def to_networkx(net: BayesianNetwork) -> Any:
@@ -68,47 +77,53 @@ def to_pgmpy(net: BayesianNetwork) -> Any:
 
 
 def from_pgmpy(model: Any, normalize: bool, steps: int | None) -> BayesianNetwork:
-    models = _imported("pgmpy.models")
-    if isinstance(model, models.DynamicBayesianNetwork):
+    _require(model, "pgmpy.models", *_DIRECTED)
+    if isinstance(model, _imported("pgmpy.models").DynamicBayesianNetwork):
         if steps is None:
             advice = "say with steps= how far to unroll it, or use DynamicNetwork.from_pgmpy"
             raise OptionError(f"this is a dynamic network: {advice}")
         return dynamic_from_pgmpy(model, normalize).unroll(steps)
-    others = {_undirected(): "`MarkovNetwork.from_pgmpy` takes that"}
-    _require(model, models.DiscreteBayesianNetwork, others)
     if steps is not None:
         raise OptionError("steps= is for a DynamicBayesianNetwork, and this network is not dynamic")
     cpds = _cpds(model)
-    for name in model.nodes:
-        _check_family(model, name, cpds)
+    tables = [_checked_cpd(model, name, cpds) for name in model.nodes]
     states = _states(cpds.values(), str)
-    nodes = [_pgmpy_node(cpds[name], states, str, str) for name in model.nodes]
+    nodes = [_pgmpy_node(cpd, states, *map(str, cpd.variables)) for cpd in tables]
     return BayesianNetwork(nodes, name=model.name, normalize=normalize)
 
 
 def dynamic_from_pgmpy(model: Any, normalize: bool) -> DynamicNetwork:
-    models = _imported("pgmpy.models")
-    _require(model, models.DynamicBayesianNetwork, {models.DiscreteBayesianNetwork: _DIRECTED})
-    return DynamicNetwork._of(_definitions(model), model.name, normalize)
+    """A variable with no parent in the slice before needs a table in only one of the two."""
+    _require(model, "pgmpy.models", "DynamicBayesianNetwork")
+    cpds = _cpds(model)
+    states = _states(cpds.values(), lambda member: str(member[0]))
+
+    def defined(name: object, step: int) -> Node:
+        timeless = all(parent[1] == 1 for parent in model.pred.get((name, 1), ()))
+        if (name, step) not in cpds and timeless and (name, 1 - step) in cpds:
+            step = 1 - step
+        cpd = _checked_cpd(model, (name, step), cpds)
+        return _pgmpy_node(cpd, states, *(earlier(str(v[0]), step - v[1]) for v in cpd.variables))
+
+    definitions = []
+    for name in dict.fromkeys(member[0] for member in model.nodes):
+        first, later = defined(name, 0), defined(name, 1)
+        # The same table in both makes one definition, so that learning ties all its steps.
+        definitions += [(first, 0)] if first == later else [(first, 0), (later, 1)]
+    return DynamicNetwork._of(definitions, model.name, normalize)
 
 
 def markov_from_pgmpy(model: Any) -> MarkovNetwork:
-    models = _imported("pgmpy.models")
-    directed = models.DiscreteBayesianNetwork, models.DynamicBayesianNetwork
-    _require(model, _undirected(), {directed: _DIRECTED})
+    _require(model, "pgmpy.models", *_UNDIRECTED)
     states = _states(model.factors, str)
-    if isinstance(model, models.DiscreteMarkovNetwork):
+    variables = {str(member): own for member, own in states.items()}
+    if isinstance(model, _imported("pgmpy.models").DiscreteMarkovNetwork):
         for name in map(str, model.nodes):
-            if name not in states:
+            if name not in variables:
                 raise ModelError(f"{name!r} is in no factor, so its states are not known", name)
-        states = {name: states[name] for name in map(str, model.nodes)} | states
-    factors = [(factor.variables, _aligned(factor, states, str)) for factor in model.factors]
-    return MarkovNetwork(states, factors, name=model.name)
-
-
-def _undirected() -> Any:
-    models = _imported("pgmpy.models")
-    return models.DiscreteMarkovNetwork, models.FactorGraph, models.ClusterGraph
+        variables = {name: variables[name] for name in map(str, model.nodes)} | variables
+    factors = [(factor.variables, _aligned(factor, states)) for factor in model.factors]
+    return MarkovNetwork(variables, factors, name=model.name)
 
 
 def _cpds(model: Any) -> dict[Any, Any]:
@@ -116,7 +131,8 @@ def _cpds(model: Any) -> dict[Any, Any]:
     return {cpd.variable: cpd for cpd in model.cpds if isinstance(cpd, tabular)}
 
 
-def _check_family(model: Any, name: object, cpds: Mapping[Any, Any]) -> None:
+def _checked_cpd(model: Any, name: object, cpds: Mapping[Any, Any]) -> Any:
+    """A variable's table, which must be given just its parents in the graph."""
     if name not in cpds:
         raise ModelError(f"the table of {name!r} is missing: it has no TabularCPD", str(name))
     # A dynamic network's nodes are equal to the pairs that name them, and quote worse.
@@ -127,39 +143,11 @@ def _check_family(model: Any, name: object, cpds: Mapping[Any, Any]) -> None:
             f"where its parents in the graph are ({listing(parents)})",
             str(name),
         )
+    return cpds[name]
 
 
-def _definitions(model: Any) -> list[tuple[Node, int | None]]:
-    """A variable with no parent in the slice before needs a table in only one of the two.
-
-    With the same table in both it has one definition, so that learning ties all its steps.
-    """
-    cpds = _cpds(model)
-
-    def variable(member: Any) -> str:
-        return str(member[0])
-
-    def defined(name: object, step: int) -> tuple[Node, int]:
-        key = name, step
-        timeless = all(parent[1] == 1 for parent in model.pred.get((name, 1), ()))
-        if key not in cpds and timeless and (name, 1 - step) in cpds:
-            key = name, 1 - step
-        _check_family(model, key, cpds)
-        return _pgmpy_node(
-            cpds[key], states, variable, lambda p: earlier(str(p[0]), key[1] - p[1])
-        ), step
-
-    states = _states(cpds.values(), variable)
-    names = dict.fromkeys(member[0] for member in model.nodes)
-    definitions: list[tuple[Node, int | None]] = []
-    for name in names:
-        first, later = defined(name, 0), defined(name, 1)
-        definitions += [first] if first[0] == later[0] else [first, later]
-    return definitions
-
-
-def _states(factors: Iterable[Any], variable: Callable[[Any], str]) -> dict[str, Sequence[object]]:
-    """A variable's states are those in its own table, else in any, else numbers."""
+def _states(factors: Collection[Any], variable: Callable[[Any], str]) -> _States:
+    """The states of each member's `variable`: those in its own table, else in any, else numbers."""
     best: dict[str, tuple[tuple[bool, ...], Sequence[object]]] = {}
     for factor in factors:
         for member, size in zip(factor.variables, factor.cardinality, strict=True):
@@ -168,13 +156,13 @@ def _states(factors: Iterable[Any], variable: Callable[[Any], str]) -> dict[str,
             rank = own, named is not None and list(named) != numbers
             if (name := variable(member)) not in best or rank > best[name][0]:
                 best[name] = rank, numbers if named is None else named
-    return {name: states for name, (_, states) in best.items()}
+    return {member: best[variable(member)][1] for factor in factors for member in factor.variables}
 
 
-def _positions(factor: Any, axis: int, wanted: Sequence[object]) -> list[int]:
+def _positions(factor: Any, axis: int, states: _States) -> list[int]:
     """Where a factor has the states: it may list them in another order, or not at all."""
     member, numbers = factor.variables[axis], list(range(factor.cardinality[axis]))
-    here = list(factor.state_names.get(member, numbers))
+    here, wanted = list(factor.state_names.get(member, numbers)), states[member]
     if len(here) == len(numbers) == len(wanted):
         for key in (lambda state: state), str:
             index = {key(state): i for i, state in enumerate(here)}
@@ -193,35 +181,26 @@ def _positions(factor: Any, axis: int, wanted: Sequence[object]) -> list[int]:
     )
 
 
-def _aligned(factor: Any, states: _States, variable: Callable[[Any], str]) -> Floats:
+def _aligned(factor: Any, states: _States) -> Floats:
     table = np.asarray(factor.values)
-    for axis, member in enumerate(factor.variables):
-        positions = _positions(factor, axis, states[variable(member)])
-        if positions != sorted(positions):
+    for axis in range(len(factor.variables)):
+        if (positions := _positions(factor, axis, states)) != sorted(positions):
             table = table.take(positions, axis)
     return table
 
 
-def _pgmpy_node(
-    cpd: Any,
-    states: _States,
-    variable: Callable[[Any], str],
-    parent: Callable[[Any], str],
-) -> Node:
-    name, parents = variable(cpd.variable), [parent(member) for member in cpd.variables[1:]]
-    table = np.moveaxis(_aligned(cpd, states, variable), 0, -1)
+def _pgmpy_node(cpd: Any, states: _States, name: str, *parents: str) -> Node:
+    table, own = np.moveaxis(_aligned(cpd, states), 0, -1), states[cpd.variable]
     weights = getattr(cpd, "prob_values", None)
     if weights is not None and table.shape == (2,) * (len(weights) + 1):
         # A NoisyORCPD, in which "True" comes first. It may have been edited since it was made.
-        own, *theirs = (
-            _positions(cpd, i, states[variable(v)]) for i, v in enumerate(cpd.variables)
-        )
+        columns, *rows = (_positions(cpd, axis, states) for axis in range(table.ndim))
         given = [np.array([[weight, 1 - weight], [0, 1]]) for weight in weights]
-        effects = [effect[rows][:, own] for effect, rows in zip(given, theirs, strict=True)]
-        gate = NoisyMax(name, states[name], parents, effects, descending=own[0] == 0)
+        effects = [effect[order][:, columns] for effect, order in zip(given, rows, strict=True)]
+        gate = NoisyMax(name, own, parents, effects, descending=columns[0] == 0)
         if np.allclose(gate._expanded(), table, rtol=0, atol=1e-12):
             return gate
-    return Node(name, states[name], table, parents)
+    return Node(name, own, table, parents)
 
 
 def to_pyagrum(net: BayesianNetwork) -> Any:
@@ -240,20 +219,13 @@ def to_pyagrum(net: BayesianNetwork) -> Any:
 
 
 def from_pyagrum(bn: Any, normalize: bool) -> BayesianNetwork:
-    pyagrum = _imported("pyagrum")
-    others = {
-        pyagrum.InfluenceDiagram: "`InfluenceDiagram.load` opens the .bifxml of `pyagrum.saveID`",
-        pyagrum.MarkovRandomField: "`MarkovNetwork.from_pyagrum` takes that",
-    }
-    _require(bn, pyagrum.BayesNet, others)
+    _require(bn, "pyagrum", "BayesNet")
     nodes = [_pyagrum_node(bn.variable(index), bn.cpt(index)) for index in sorted(bn.nodes())]
     return BayesianNetwork(nodes, name=bn.propertyWithDefault("name", ""), normalize=normalize)
 
 
 def markov_from_pyagrum(field: Any) -> MarkovNetwork:
-    pyagrum = _imported("pyagrum")
-    others = {pyagrum.BayesNet: "`BayesianNetwork.from_pyagrum` takes that"}
-    _require(field, pyagrum.MarkovRandomField, others)
+    _require(field, "pyagrum", "MarkovRandomField")
     variables = {v.name(): v.labels() for v in map(field.variable, sorted(field.nodes()))}
     tensors = map(field.factor, sorted(field.factors(), key=sorted))
     factors = [(tensor.names, _array(tensor)) for tensor in tensors]
@@ -393,9 +365,12 @@ def _imported(module: str) -> Any:
         raise MissingPackageError(problem) from error
 
 
-def _require(given: object, wanted: type | tuple[type, ...], others: Mapping[Any, str]) -> None:
-    """Refuse an object of another class. `others` maps some such classes to what does take them."""
-    if not isinstance(given, wanted):
-        name = (wanted[0] if isinstance(wanted, tuple) else wanted).__name__
-        hints = "".join(f"; {hint}" for kind, hint in others.items() if isinstance(given, kind))
-        raise ModelError(f"expected a {name}, not a {type(given).__name__}{hints}")
+def _require(given: object, module: str, *wanted: str) -> None:
+    """Refuse an object that is of none of these classes of a module."""
+
+    def is_one(classes: Sequence[str]) -> bool:
+        return any(isinstance(given, getattr(_imported(module), name, ())) for name in classes)
+
+    if not is_one(wanted):
+        hints = "".join(f"; {hint}" for hint, classes in _ADVICE.items() if is_one(classes))
+        raise ModelError(f"expected a {wanted[0]}, not a {type(given).__name__}{hints}")

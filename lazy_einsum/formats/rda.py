@@ -63,7 +63,7 @@ def read(source: Source) -> Assembled:
 
 def _only_fit(source: Source) -> tuple[str, Value]:
     """The network and its name. It may be an entry of a list."""
-    found = objects(source)
+    found = _objects(source)
     candidates = list(found.items())
     for outer, value in found.items():
         if "bn.fit" not in value.labels("class"):
@@ -92,10 +92,8 @@ def _table(name: str, fields: dict[str, Value]) -> _Table:
     if not all(size >= 1 and size % 1 == 0 for size in sizes) or math.prod(sizes) != entries.size:
         raise Fault(f"the table of {name!r} does not have as many entries as its dim says")
     shape, axes = list(map(int, sizes)), dimnames.items() if dimnames else []
-    levels = [axis.strings() for _, axis in axes] or [
-        prob.labels("names"),
-        *[[] for _ in shape[1:]],
-    ]
+    unnamed = [prob.labels("names"), *[[] for _ in shape[1:]]]
+    levels = [axis.strings() for _, axis in axes] or unnamed
     if not parents and len(shape) == 2 and 1 in shape:  # typed in as a matrix of one row or column
         kept = slice(1, 2) if shape[0] == 1 else slice(1)
         shape, levels = shape[kept], levels[kept]
@@ -200,7 +198,7 @@ class Value:
             return data.decode() if data.isascii() else STRAY
 
 
-def objects(source: Source) -> dict[str, Value]:
+def _objects(source: Source) -> dict[str, Value]:
     """What the file holds, by name. The one object of an `.rds` file has the name `""`."""
     data = source.text.encode("latin-1", "replace")
     start = R_START.match(data)

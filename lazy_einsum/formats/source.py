@@ -32,7 +32,10 @@ _BINARY = (
 
 
 class Fault(Exception):
-    """What a reader raises, with a message and perhaps an offset, for `Source.locating`."""
+    """What is wrong with the file that is being read, and perhaps at which offset in its text."""
+
+    def __init__(self, message: str, at: int | None = None) -> None:
+        self.message, self.at = message, at
 
 
 def over_limit(what: str, limit: int, unit: str, at: int | None = None) -> Fault:
@@ -94,15 +97,14 @@ class Source:
         try:
             yield
         except Fault as fault:
-            raise self._error(*fault.args) from None
-
-    def _error(self, message: str, at: int | None = None) -> FormatError:
-        line = None if at is None or self.binary else self.text.count("\n", 0, at) + 1
-        if len(message) > 500:  # A name may be as long as the file.
-            message = f"{message[:150]}...{message[-200:]}"
-        if self.stray and files.REMEDY not in message:
-            message += f". Some bytes are of another encoding: {files.REMEDY}"
-        return FormatError(message.replace(ascii(STRAY)[1:-1], "\ufffd"), self.file, line)
+            message, at = fault.message, None if self.binary else fault.at
+            if len(message) > 500:  # A name may be as long as the file.
+                message = f"{message[:150]}...{message[-200:]}"
+            if self.stray and files.REMEDY not in message:
+                message += f". Some bytes are of another encoding: {files.REMEDY}"
+            message = message.replace(ascii(STRAY)[1:-1], "\ufffd")
+            line = None if at is None else self.text.count("\n", 0, at) + 1
+            raise FormatError(message, self.file, line) from None
 
     def check_decoded(self, *texts: str, at: int | None = None) -> None:
         """Refuse a name or a title that a stray byte has reached. In a comment it does no harm."""

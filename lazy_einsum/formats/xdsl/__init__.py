@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -101,10 +101,8 @@ class _Page:
         centres = {}
         for shape in sheet.all("node"):
             name, texts = shape.id, {part.tag: part.text for part in reversed(shape.children)}
-            self.captions[name], box = (
-                texts.get("name", ""),
-                notes.numbers(texts.get("position", "")),
-            )
+            self.captions[name] = texts.get("name", "")
+            box = notes.numbers(texts.get("position", ""))
             if len(box) != 4 or (name in self.order and box == writer.box(None, self.order[name])):
                 continue
             if centre := notes.position([(box[0] + box[2]) / 2, (box[1] + box[3]) / 2]):
@@ -129,10 +127,12 @@ def _declare(assembly: Assembly, node: Element, page: _Page, kept: Mapping[str, 
     title = page.captions.get(name, "")
     if page.app == writer.APP:  # A property has the title, where the caption does not show it.
         title = kept.get("title") or ("" if title == name else title)
-    edges = notes.numbers(" ".join(bounds) or kept.get("edges") or " ".join(_bins(states)))
-    values = notes.numbers(" ".join(levels) or kept.get("values", ""))
     noted = notes.Notes(
-        title, page.centres.get(name), edges, values, "", kept.get(names.PROPERTY, "")
+        title,
+        page.centres.get(name),
+        notes.numbers(" ".join(bounds) or kept.get("edges") or " ".join(_bins(states))),
+        notes.numbers(" ".join(levels) or kept.get("values", "")),
+        renamed=kept.get(names.PROPERTY, ""),
     )
     assembly.declare(name, states, node.at, noted)
 
@@ -160,9 +160,7 @@ def _parents(node: Element) -> list[str]:
     return node.one("parents", repr(node.id)).text.split() if node.all("parents") else []
 
 
-def _later(
-    assembly: Assembly, root: Element, first: Sequence[_Definition]
-) -> Iterator[_Definition]:
+def _later(assembly: Assembly, root: Element, first: list[_Definition]) -> Iterator[_Definition]:
     """The definitions for the steps after the first."""
     places, tags = {}, {node.id: node.tag for node, _, _ in first}
     orders: dict[str, dict[int, Element]] = {}

@@ -287,12 +287,11 @@ def _with_parents(node: Node, sizes: Mapping[str, int]) -> Node:
     """The node with these parents. New ones change nothing, and those that go are in state 0."""
     if tuple(sizes) == node.parents:
         return node
-    arrays = {
-        key: frozen("", arranged(a, node.parents, sizes)) for key, a in node._arrays().items()
-    }
+    arrays = node._arrays().items()
+    changed = {field: frozen("", arranged(array, node.parents, sizes)) for field, array in arrays}
     if isinstance(node, NoisyMax):
         effects = dict(zip(node.parents, node.effects, strict=True))
         idle = np.arange(len(node.states)) == node._lowest()
         given = [effects.get(parent, np.tile(idle, (size, 1))) for parent, size in sizes.items()]
         node = node._reweighted(given, node.leak)
-    return node._with(parents=tuple(sizes), parent_states=(), **arrays)
+    return node._with(parents=tuple(sizes), parent_states=(), **changed)
