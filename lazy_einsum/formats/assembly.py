@@ -118,20 +118,18 @@ class Assembly:
         self, name: str, parents: Sequence[str], at: int, start: int = 0, *, factored: bool = False
     ) -> Family:
         """Check the heading of a table before anything is allocated. A `factored` one is never."""
-        *parents, name = [
-            each if each in self.states else self._composed.get(composed(each), each)
-            for each in (*parents, name)
-        ]
+        if not "".join((*parents, name)).isascii():
+            *parents, name = map(self._respelt, (*parents, name))
         if name not in self._notes:
             raise Fault(f"there is a table for {name!r}, but no such variable", at)
         if (name, start) in self._families:
             raise Fault(f"duplicate table for {name!r}", at)
         kind, entries = self.kinds.get(name, "chance"), len(self.states[name]) or 1
         for parent in parents:
-            if not self.states.get(parent):
+            if not (own := self.states.get(parent)):
                 problem = "is a utility" if parent in self.states else "is missing"
                 raise Fault(f"the parent {parent!r} of {name!r} {problem}", at)
-            entries = min(entries * len(self.states[parent]), TABLE_ENTRIES + 1)
+            entries = min(entries * len(own), TABLE_ENTRIES + 1)
         if not factored and kind != "decision":  # That has no table, however much it knows.
             self._entries += entries
             if self._entries > TABLE_ENTRIES:
@@ -213,6 +211,10 @@ class Assembly:
         for message, nodes in self._doubts.items():
             warn(f"{self.source.file}: {message.format(listing(nodes, 30))}")
         return model
+
+    def _respelt(self, name: str) -> str:
+        """The declared name that this one stands for, though its accents be composed otherwise."""
+        return name if name in self.states else self._composed.get(composed(name), name)
 
     def _fill_blanks(self, anyway: bool) -> None:
         """As Netica and Hugin do. A file with only blanks is a drawing, and no model yet."""

@@ -114,15 +114,8 @@ def check_states(name: str, states: list[str], count: int | None, at: int, quote
 
 def heading(title: str, at: int, declared: Collection[str]) -> tuple[str, list[str], int]:
     """The child, the parents and the offset of `( a | b, c )`. Bar and commas are optional."""
-
-    def variables(text: str) -> list[str]:
-        plain = list(map(str.strip, text.split(","))) if text else []
-        if all(map(declared.__contains__, plain)):
-            return plain
-        return [name for piece in plain for name in listed(piece, unquoted(piece) in declared)]
-
     left, bar, right = title[1:-1].partition("|")
-    child, parents = variables(left), variables(right)
+    child, parents = _variables(left, declared), _variables(right, declared)
     if title[:1] + title[-1:] != "()" or not child or (bar and len(child) > 1):
         raise expected("'( variable | parents )'", title, at)
     return child[0], child[1:] + parents, at
@@ -197,6 +190,13 @@ def nested(family: Family, text: str, at: int, what: str) -> Floats:
 def row_lengths(text: str) -> set[int]:
     """The lengths that the innermost lists have."""
     return {len(row.replace(",", " ").split()) for row in set(_INNERMOST.findall(text))}
+
+
+def _variables(text: str, declared: Collection[str]) -> list[str]:
+    plain = list(map(str.strip, text.split(","))) if text else []
+    if all(map(declared.__contains__, plain)):
+        return plain
+    return [name for piece in plain for name in listed(piece, unquoted(piece) in declared)]
 
 
 def _brackets(shape: tuple[int, ...]) -> str:

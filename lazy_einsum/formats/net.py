@@ -34,6 +34,7 @@ from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.variable import Position, Variable
 
 _HEAD = re.compile(
+    r"(?:discrete\s+(?=node|decision|utility))?"
     r"((?:(?:discrete|continuous)\s+)?(?:net|class|node|potential|decision|utility|function)"
     r"|temporal(?:\s+node(?=\s+\w))?)\b\s*(?!\s)([^;]*)",
     re.I,
@@ -102,7 +103,7 @@ def read(source: Source) -> Assembled:
 def _head(block: Block) -> tuple[str, str]:
     """A block's kind and its title."""
     kind, title = block.matched(_HEAD, "a net, node or potential block").groups()
-    return re.sub(r"discrete (?=node|decision|utility)", "", " ".join(kind.lower().split())), title
+    return " ".join(kind.lower().split()), title
 
 
 def _fields(name: str, block: Block) -> Fields:
