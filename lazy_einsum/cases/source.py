@@ -258,12 +258,10 @@ class OpenCases:
             hints = {at: f" (did you mean {names[v]!r}?)" for at, v in self._near.items()}
             if self._tell:
                 used = [labels[at] for at in sorted(self.positions.values())]
-                self.say([f"columns used: {listing(used, len(used)) or 'none'}"])
-                if rest := sorted(
-                    {*self.unused, *self._ignored} - {self.key, self.weights.position}
-                ):
-                    shown = [quoted(labels[at]) + hints.get(at, "") for at in rest[:50]]
-                    self.say([f"columns ignored: {', '.join(shown)}" + ", ..." * (len(rest) > 50)])
+                rest = sorted({*self.unused, *self._ignored} - {self.key, self.weights.position})
+                self._tell([f"columns used: {listing(used, len(used)) or 'none'}"])
+                if shown := ", ".join(quoted(labels[at]) + hints.get(at, "") for at in rest[:50]):
+                    self._tell([f"columns ignored: {shown}" + ", ..." * (len(rest) > 50)])
             elif hints:
                 strays = ", ".join(quoted(labels[at]) + hints[at] for at in hints)
                 self._doubts.append(

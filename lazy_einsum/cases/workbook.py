@@ -190,9 +190,14 @@ def shown(value: object, number_format: str | None = None) -> str:
         percent = Decimal(f"{value:.15g}").scaleb(2 * tokens.count("%")).normalize()
         places = "".join(tokens).partition(".")[2].count("0")
         return f"{percent:.{max(places, len(f'{percent:f}'.partition('.')[2]))}f}%"
-    if number >= 0 and number == number.to_integral() and _is_identifier(tokens):
-        return _padded(str(int(number)), tokens)
-    return str(value)
+    # An identifier's format is several zeros and perhaps text, with no unit after them.
+    zeros, is_plain = tokens.count("0"), all(t in "0- " or t[0] in '"\\' for t in tokens)
+    if not (is_plain and zeros > 1 and tokens[-1] == "0" and 0 <= number == number.to_integral()):
+        return str(value)
+    digits = str(int(number)).zfill(zeros)
+    each = iter([digits[: 1 - zeros], *digits[1 - zeros :]])
+    texts = (token[1:].removesuffix('"') if len(token) > 1 else token for token in tokens)
+    return "".join(next(each) if t == "0" else text for t, text in zip(tokens, texts, strict=True))
 
 
 @lru_cache(maxsize=256)
@@ -205,18 +210,3 @@ def _tokens(number_format: str, negative: bool) -> tuple[str, ...]:
         elif token[0] not in "[_*":
             sections[-1].append(token)
     return tuple(sections[min(negative, len(sections) - 1)])
-
-
-def _is_identifier(tokens: tuple[str, ...]) -> bool:
-    """Whether a format is several zeros and perhaps text, with no unit after them."""
-    plain = all(token in "0- " or token[0] in '"\\' for token in tokens)
-    return plain and tokens.count("0") > 1 and tokens[-1] == "0"
-
-
-def _padded(digits: str, tokens: tuple[str, ...]) -> str:
-    zeros = tokens.count("0")
-    digits = digits.zfill(zeros)
-    first = len(digits) - zeros + 1
-    each = iter([digits[:first], *digits[first:]])
-    texts = (token[1:].removesuffix('"') if len(token) > 1 else token for token in tokens)
-    return "".join(next(each) if t == "0" else text for t, text in zip(tokens, texts, strict=True))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import reduce
@@ -64,7 +64,7 @@ def read_variables(
     names = variable_names(table.labels, positions)
     table.prepare(dict.fromkeys(positions, MEASURED))
     weights = source.weights.of_whole(table)
-    columns = [distinct_cells(table.raw(at)) for at in positions]
+    columns = [_distinct_cells(table.raw(at)) for at in positions]
     if not features and _ends_in_totals(columns, weights):
         weights = np.append(np.ones(table.count - 1) if weights is None else weights[:-1], 0)
         source.say([f"{table.place(table.count - 1)} holds totals, and is taken for no case"])
@@ -75,9 +75,12 @@ def read_variables(
     for name, at, column in zip(names, positions, columns, strict=True):
         summary = Summary.of(name, column, weights)
         if summary.cells or not features:
-            node = node_for(name, summary, bins, table.declared(at), features)
+            node = _node_for(name, summary, bins, table.declared(at), features)
             nodes.append(in_percent(node) if node.edges and table.is_percent(at) else node)
-            findings.append(as_findings(column, node))
+            # To `Cases`, only measurements are an array.
+            if isinstance(column.values, np.ndarray) and node.edges is None:
+                column = Column(objects(column.values), column.picks)
+            findings.append(column)
     cases = Cases(lower(BayesianNetwork(nodes))[0], table.count, dict(enumerate(findings)))
     cases.place = table.place
     cases.weigh(weights)
@@ -114,7 +117,7 @@ def _nodes_on_cluster(source: OpenCases, bins: ColumnBins) -> list[Node]:
     if not any(summary.cells for summary in first):
         raise EvidenceError("there are no cases to learn from")
     nodes = [
-        node_for(name, summary, bins, source.reader.declared(at))
+        _node_for(name, summary, bins, source.reader.declared(at))
         for name, summary, at in zip(source.names, first, source.positions.values(), strict=True)
     ]
     if all(node.edges is None for node in nodes):
@@ -128,7 +131,7 @@ def _nodes_on_cluster(source: OpenCases, bins: ColumnBins) -> list[Node]:
 
 def _summaries(table: Partition, nodes: Sequence[Node | None]) -> list[Summary]:
     return [
-        _shortened(Summary.of(name, distinct_cells(table.raw(at)), table.weights), nodes[at])
+        _shortened(Summary.of(name, _distinct_cells(table.raw(at)), table.weights), nodes[at])
         for at, name in enumerate(table.labels)
     ]
 
@@ -162,7 +165,7 @@ class Summary:
 
     @staticmethod
     def of(name: str, column: Column, weights: Floats | None) -> Summary:
-        """`column` is as `distinct_cells` gives it. Rows of weight 0 are left out."""
+        """`column` is as `_distinct_cells` gives it. Rows of weight 0 are left out."""
         values, picks = column
         cases = np.bincount(picks + 1, weights, len(values) + 1)[1:].astype(np.float64)
         cells = int(((picks if weights is None else picks[weights > 0]) >= 0).sum())
@@ -178,7 +181,9 @@ class Summary:
         for value, count in zip(values, cases.tolist(), strict=True):
             if isinstance(value, Unclear):
                 raise EvidenceError(f"the column {quoted(name)} has the cell {value!r}")
-            for state in _states_in(value):
+            # A cell may be any finding: a state, a set of them, a likelihood or an intervention.
+            cell = value.state if isinstance(value, Intervention) else value
+            for state in cell if isinstance(cell, Set | Mapping) else [cell]:
                 if _is_number(state):
                     found.append((state, count))
                 else:
@@ -213,7 +218,7 @@ class Summary:
         return spelled + Summary({}, self.sizes, self.weights, self.cells, self.integers)
 
 
-def distinct_cells(column: Column) -> Column:
+def _distinct_cells(column: Column) -> Column:
     """A column as `Table.raw` gives it, with each number of an array once, in ascending order."""
     values, picks = column
     if not isinstance(values, np.ndarray):
@@ -225,14 +230,7 @@ def distinct_cells(column: Column) -> Column:
     return Column(unique, picks)
 
 
-def as_findings(column: Column, node: Node) -> Column:
-    """The column as `Cases` takes it, in which only measurements are an array."""
-    if isinstance(column.values, np.ndarray) and node.edges is None:
-        return Column(objects(column.values), column.picks)
-    return column
-
-
-def node_for(
+def _node_for(
     name: str,
     summary: Summary,
     bins: ColumnBins,
@@ -322,14 +320,6 @@ def _is_numbering(name: str, summary: Summary) -> bool:
         return bool((sizes == sizes.round()).all())
     consecutive = summary.integers and sizes[-1] - sizes[0] < summary.cells
     return bool(consecutive and summary.cases == summary.cells)
-
-
-def _states_in(cell: object) -> Iterator[object]:
-    """A cell may be any finding: a state, a set of them, a likelihood or an intervention."""
-    if isinstance(cell, Set | Mapping):
-        yield from cell
-    else:
-        yield cell.state if isinstance(cell, Intervention) else cell
 
 
 def _is_number(value: object) -> bool:
