@@ -11,10 +11,11 @@ import numpy as np
 # A soft hyphen, a space of no width, marks of direction, a word joiner and a byte-order mark.
 _UNSEEN = dict.fromkeys(map(ord, "\xad\u200b\u200e\u200f\u2060\ufeff"))
 _NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
+_NARROW |= str.maketrans("‘’“”–", "''\"\"-")  # as a word processor sets these signs
 
 
 def folded(text: str) -> str:
-    """Without letter case, or a choice of spaces, widths, unseen marks or how to encode accents.
+    """Without letter case, unseen marks, or a choice of spaces, widths, quotes or encodings.
 
     >>> folded(" New\\xa0 York\\u200b")
     'new york'

@@ -265,6 +265,7 @@ def test_what_surrounds_a_table_is_no_part_of_it(file, text, delimiter):
             "pet,size\ncat,small\n" + "dog,big\n" * 9,
             {"pet": ("cat", "dog"), "size": ("big", "small")},
         ),
+        ("ward\nSt Ann's\nSt Ann’s\nSt Ann's\nEast\n", {"ward": ("East", "St Ann's")}),
         ("fee\n$10\n$5\n$10\n", {"fee": ("$5", "$10")}),
     ],
 )
