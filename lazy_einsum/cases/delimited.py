@@ -118,16 +118,15 @@ class TextReader(FileReader):
             raise FormatError(problem, self.name, line)
         if not more.isascii():  # A byte-order mark begins each of several files that were joined.
             more = more.lstrip("\ufeff").replace("\n\ufeff", "\n")
-        self._held += self._comments.removed(lines_of(more)) if self._comments else more
+        self._held += self._comments.removed(more) if self._comments else more
         return goes_on
 
     def _drop_comments(self) -> None:
         """Take them out of the text from now on, if the file is of a kind that has any."""
-        lines = lines_of(self._held)
-        first = lines[: layout.LINES_SEARCHED]
+        first = lines_of(self._held)[: layout.LINES_SEARCHED]
         self.is_netica = netica.is_case_file(self._extension, first)
         if self.is_netica or (self._extension not in _CSV and "/" in "".join(first)):
-            bare = (comments := netica.Comments()).removed(lines)
+            bare = (comments := netica.Comments()).removed(self._held)
             is_commented = self.is_netica or netica.has_comment_line(first)
             if is_commented or (bare.strip() and self._head_of(bare).delimiter == BLANKS):
                 self._comments, self._held = comments, bare

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -50,9 +51,11 @@ class Comments:
     is_open = False  # whether one goes on after the last line
     _in_quotes = False
 
-    def removed(self, lines: Iterable[str]) -> str:
-        """The text of the next lines without them. A line that held no more is `COMMENTED`."""
-        return "".join(map(self._without, lines))
+    def removed(self, text: str) -> str:
+        """The next lines without them. One that held no more is `COMMENTED`."""
+        if not (self.is_open or "/" in text or '"' in text):
+            return text
+        return "".join(map(self._without, io.StringIO(text, newline="")))
 
     def _without(self, line: str) -> str:
         if not self._in_quotes and (self.is_open or "/" in line):

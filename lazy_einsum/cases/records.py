@@ -75,5 +75,5 @@ def regular_rows(data: bytes, delimiter: str, width: int) -> int | None:
         if space.any() and (quote[1:] & space[:-1] | quote[:-1] & space[1:]).any():
             return None
         signs = b"".join(signs.replace(b'""', b"").split(b'"')[::2])
-    ending = b"\r\n" if signs.endswith(b"\r\n") else b"\n"
+    ending = b"\r\n" if data.endswith(b"\r\n") else b"\n"
     return count * repeats if signs == (mark * (width - 1) + ending) * count else None

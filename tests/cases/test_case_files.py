@@ -45,6 +45,10 @@ def test_a_file_with_comments_may_have_a_footer(saved):
     assert_close(engine.query_batch(path).log_probability, engine.query_batch(ROWS).log_probability)
 
 
+def test_two_rows_of_one_column_may_end_in_carriage_returns(saved):
+    assert le.Engine(PUMP).query_batch(saved("Drip\rYes\rNo\r"))["Drip"][:, 0].tolist() == [1, 0]
+
+
 def test_rows_far_down_may_be_lined_up_with_more_tabs(saved):
     path = saved("Seal\tDrip\n" + "Worn\tYes\n" * 200 + "Sound\t\tNo\n")
     assert_close(le.Engine(PUMP).query_batch(path).log_probability[-1], math.log(0.76))
