@@ -8,9 +8,11 @@ import pytest
 
 import lazy_einsum as le
 from lazy_einsum.learning import ensemble as module
+from lazy_einsum.learning.structure import study
 from tests.enumeration import assert_close
 from tests.learning.structure.test_learn import as_dask, pets
 from tests.learning.structure.test_search import arcs, drawn
+from tests.networks import bnlearn
 
 ASIA, YN = le.example("asia"), ["yes", "no"]
 WIDE = le.Node("x", range(1_000), [1e-3] * 1_000)
@@ -99,6 +101,28 @@ def test_other_processes_find_the_same(monkeypatch, tmp_path):
     monkeypatch.setattr(module, "cores", lambda: 2)
     assert le.bootstrap(frame, 12).nets == nets
     assert pickle.loads(pickle.dumps(le.bootstrap(frame, 1))).nets == nets[:1]
+
+
+@pytest.mark.parametrize("weights", [None, 300.0, 0.77])
+def test_no_score_depends_on_which_resamples_are_rated_together(weights, monkeypatch):
+    """The clock decides which those are, and a last digit can decide a tie."""
+    rated = []
+
+    def climb(search, scores, start):
+        own, changed = scores.log_likelihoods(0, (1, 2, 3, 4), count=6)
+        rated.append((own[0], *changed[0], scores.cases))
+        return start
+
+    monkeypatch.setattr(study.Search, "climb", climb)
+    for together in 6, 1:
+        monkeypatch.setattr(study, "_TOGETHER", together)
+        le.bootstrap(drawn(bnlearn("child"), 301), 6, weights=weights and np.full(301, weights))
+    assert rated[:6] == rated[6:]
+
+
+def test_a_bad_progress_is_refused_before_the_work():
+    with pytest.raises(le.OptionError, match="progress must be"):
+        le.bootstrap(pets(), 2, progress=3)
 
 
 def test_a_query_has_a_row_for_each_network_and_shares_plans():

@@ -18,6 +18,7 @@ from lazy_einsum._util.errors import (
     shortened,
     whole_number,
 )
+from lazy_einsum._util.progress import checked_progress
 from lazy_einsum.cases.columns import is_instance
 from lazy_einsum.cases.headers import find_column
 from lazy_einsum.cases.source import open_cases
@@ -81,6 +82,7 @@ def learn(
 def study_of(given: SimpleNamespace, resampled: bool = False) -> Study:
     """The arguments of `learn`, read. Bad options are refused before the work."""
     checked_prior(given.prior)
+    checked_progress(given.progress)
     whole_number("restarts", given.restarts)
     generator(given.seed)
     arcs = given.arcs

@@ -107,7 +107,7 @@ class Scores:
         by_row = None if resamples is None else np.ascontiguousarray(resamples.T, kind)
         self._indicators = _Indicators(sample, self._indicated, by_row)
         looked_up = whole and self.cases <= _MOST_LOOKED_UP
-        self._x_log_x = _x_log_x(np.arange(self.cases + 1)) if looked_up else None
+        self._looked_up = self._x_log_x(np.arange(self.cases + 1)) if looked_up else None
         self._current = 0
         self._known: dict[tuple[int, Parents], _Ratings] = {}
         self._kept = 0
@@ -147,7 +147,7 @@ class Scores:
             factors[parent] **= -1
         gains = changed - own[:, None] - cost * (factors - 1)
         gains[:, factors > max(_MOST_ENTRIES / (table_rows * self.sizes[child]), 1)] = -np.inf
-        # Rounded, so that the order of a sum does not decide a tie.
+        # Gains that only rounding tells apart keep the variables' order.
         order = np.rint(gains / -self.rounding).argsort(kind="stable")
         return (own - cost).tolist(), gains, order
 
@@ -199,9 +199,21 @@ class Scores:
 
     def _summed(self, counts: NDArray[Any]) -> Floats:
         """The sum of n log n over the first axis."""
-        table = self._x_log_x
-        terms = _x_log_x(counts) if table is None else table.take(counts.astype(np.intp))
+        table = self._looked_up
+        terms = self._x_log_x(counts) if table is None else table.take(counts.astype(np.intp))
         return np.asarray(np.add.reduce(terms))
+
+    def _x_log_x(self, counts: NDArray[Any]) -> Floats:
+        """Each n log n, rounded to the last digit of the largest sum that they could make.
+
+        Sums are then exact in any order, so no tie depends on which resamples are rated together.
+        """
+        terms: Floats = np.maximum(counts, sys.float_info.min, dtype=np.float64)
+        np.log(terms, out=terms)
+        terms *= counts
+        terms += (largest := 2.0 ** math.frexp(64 * max(self.cases, 1.0))[1])
+        terms -= largest
+        return terms
 
 
 class _Ratings(NamedTuple):
@@ -297,10 +309,3 @@ class _Indicators:
             gathered = words.take(order[at : at + step], 0)
             np.add.reduceat(gathered, runs[low:high] - at, out=sums[low:high])
         return np.add.reduceat(sums.view(np.uint8), runs.searchsorted(firsts), dtype=np.int64)
-
-
-def _x_log_x(counts: NDArray[Any]) -> Floats:
-    logs: Floats = np.maximum(counts, sys.float_info.min, dtype=np.float64)
-    np.log(logs, out=logs)
-    logs *= counts
-    return logs

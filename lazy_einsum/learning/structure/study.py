@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -151,7 +152,10 @@ class Resamples:
             rows = np.arange(len(weights)).repeat(weights.astype(np.intp))
             drawn = rows[random.integers(draws, size=draws)]
             return np.bincount(drawn, minlength=len(weights)).astype(np.float64)
-        return random.multinomial(draws, weights / total).astype(np.float64) * (total / draws)
+        # With few digits in the weight of a draw, counts are exact whatever the order of their sum.
+        share, exponent = math.frexp(total / draws)
+        each = math.ldexp(float(np.float32(share)), exponent)
+        return random.multinomial(draws, weights / total).astype(np.float64) * each
 
 
 def sample_of(cases: Cases) -> Sample:
