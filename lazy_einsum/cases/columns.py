@@ -6,6 +6,7 @@ import json
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -161,9 +162,10 @@ def of_arrow(cells: Any, states: States, field: Any = None) -> Column:
     if noted.get(b"ARROW:extension:name") == b"pandas.interval":
         closed = json.loads(noted[b"ARROW:extension:metadata"])["closed"]
     if closed:
-        left, right = "(["[closed in ("left", "both")], ")]"[closed in ("right", "both")]
-        form = left + "{left}, {right}" + right
-        return distinct([ends and form.format(**ends) for ends in cells.to_pylist()])
+        import pandas
+
+        interval = cache(partial(pandas.Interval, closed=closed))  # Equal ones become one value.
+        return distinct([ends and interval(**ends) for ends in cells.to_pylist()])
     if isinstance(kind, pyarrow.BaseExtensionType) or kind.num_fields:
         return distinct(cells.to_pylist())  # Arrow casts few of these.
     if str(kind) == "string_view":  # which few of Arrow's functions take
@@ -172,7 +174,7 @@ def of_arrow(cells: Any, states: States, field: Any = None) -> Column:
 
 
 def _of_dictionary(cells: Any, states: States, field: Any) -> Column:
-    values, listed = of_arrow(_dictionaries(cells), states, field)
+    values, listed = of_arrow(dictionaries(cells), states, field)
     picks = [np.empty(0, int)]
     for chunk in cells.chunks:
         own, listed = np.split(listed, [len(chunk.dictionary)])
@@ -180,8 +182,8 @@ def _of_dictionary(cells: Any, states: States, field: Any) -> Column:
     return Column(values, np.concatenate(picks))
 
 
-def _dictionaries(cells: Any) -> Any:
-    """Those of all the chunks, end to end."""
+def dictionaries(cells: Any) -> Any:
+    """The dictionaries of all the chunks of an Arrow column, end to end."""
     listed = [chunk.dictionary for chunk in cells.chunks]
     return sys.modules["pyarrow"].chunked_array(listed, cells.type.value_type)
 
@@ -189,7 +191,7 @@ def _dictionaries(cells: Any) -> Any:
 def arrow_categories(cells: Any, field: Any = None) -> Sequence[Any]:
     """The categories of an Arrow column. Parquet lists only those of text, so others are sorted."""
     if hasattr(cells.type, "ordered"):
-        values, picks = of_arrow(_dictionaries(cells), States(), field)
+        values, picks = of_arrow(dictionaries(cells), States(), field)
         return [values[pick] for pick in picks if pick >= 0]
     values, picks = of_arrow(cells, States(), field).without_missing()
     keys = cells.take(np.unique(picks, return_index=True)[1][-len(values) :]).to_pylist()

@@ -8,13 +8,15 @@ import re
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from datetime import date, time
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from lazy_einsum._util.errors import EvidenceError, quoted
 from lazy_einsum.cases.cases import MISSING, Cases, Rows
-from lazy_einsum.cases.columns import is_instance
+from lazy_einsum.cases.columns import as_series, dictionaries, is_instance
 from lazy_einsum.cases.reading import FilePart
 from lazy_einsum.cases.source import OpenCases
 from lazy_einsum.cases.tables import InMemory, table_of
@@ -53,19 +55,26 @@ def _spellings(table: InMemory, position: int, states: States) -> list[Any]:
     if states.intervals and any(likely(str(c)) and c not in states.exact for c, _ in known):
         sizes = (_size(states, state) for state in range(len(states)))
         return [*map(str, sizes)] if isinstance(sample, str) else [*sizes]
-    cells: list[Any] = [*states]
-    kind: Any = type(sample)
-    for state, name in enumerate(states):
-        if isinstance(sample, bool | np.bool_):
-            cells[state] = next(
-                (truth for truth in (False, True) if states.find(truth) == state), name
-            )
-        elif isinstance(sample, numbers.Real | Decimal) and (certain(name) or states.values):
-            size = _size(states, state)
-            cells[state] = size if size % 1 else kind(size)
+    cells = [_like(sample, states, state) for state in range(len(states))]
     for cell, state in reversed(known):
         cells[state] = states[state] if (states[state], state) in known else cell
     return cells
+
+
+def _like(sample: Any, states: States, state: int) -> Any:
+    """A state in the type of a `sample` cell, or else its name."""
+    name, kind, choices = states[state], type(sample), list[Any]()
+    if isinstance(sample, bool | np.bool_):
+        choices = [False, True]
+    elif isinstance(sample, numbers.Real | Decimal) and (certain(name) or states.values):
+        size = _size(states, state)
+        return size if size % 1 else kind(size)
+    elif isinstance(sample, date | time):
+        with suppress(ValueError):
+            choices = [kind.fromisoformat(name)]
+    elif is_instance(sample, "pandas", "Interval") and states.intervals:
+        choices = [kind(*own[:2], sample.closed) for own in states.intervals.members.values()]
+    return next((cell for cell in choices if states.find(cell) == state), name)
 
 
 def _size(states: States, state: int, whole: bool = False) -> float:
@@ -125,18 +134,35 @@ def _column(own: Any, rows: Rows, cells: list[Any]) -> Any:
             made = own.astype(np.result_type(own, new) if texts else object)
         made[np.unravel_index(rows, own.shape)] = np.array(cells, made.dtype)
         return made
-    arrow = hasattr(own, "to_pylist")
-    whole = _column(np.array(own.to_pylist() if arrow else [*own], object), rows, cells).tolist()
-    if arrow:
-        with suppress(TypeError, ValueError):
-            return sys.modules["pyarrow"].array(whole, own.type)
-        return sys.modules["pyarrow"].array(whole)
+    if hasattr(own, "to_pylist"):
+        return _arrow(as_series(own), rows, cells)
+    whole = _column(np.array([*own], object), rows, cells).tolist()
     if is_instance(own, "polars", "Series"):
         with suppress(Exception):  # Polars has errors of its own.
             if not (made := type(own)(own.name, whole, own.dtype)).gather(rows).null_count():
                 return made
         return type(own)(own.name, whole, strict=False)
     return tuple(whole) if isinstance(own, tuple) else whole
+
+
+def _arrow(own: Any, rows: Rows, cells: list[Any]) -> Any:
+    """A copy of an Arrow column with these cells, in its own type if that can hold them."""
+    import pyarrow
+
+    ends = [{"left": c.left, "right": c.right} if hasattr(c, "left") else c for c in cells]
+    whole = _column(np.array(own.to_pylist(), object), rows, ends).tolist()
+    with suppress(pyarrow.ArrowException, TypeError):
+        if not pyarrow.types.is_dictionary(kind := own.type):
+            return pyarrow.array(whole, kind)
+        # Arrow would list the categories anew, as they come and without the unused ones.
+        values = {str(value): value for value in [*dictionaries(own).to_pylist(), *whole]}
+        numbers = {text: number for number, text in enumerate(values)}
+        picks = pyarrow.array([numbers[str(value)] for value in whole], kind.index_type)
+        listed = pyarrow.array([*values.values()], kind.value_type)
+        return pyarrow.DictionaryArray.from_arrays(picks, listed, ordered=kind.ordered)
+    with suppress(pyarrow.ArrowException):
+        return pyarrow.array(whole)
+    raise EvidenceError(f"a column of {own.type} cannot hold {quoted(cells[0])}; make it text")
 
 
 def _series(series: Any, rows: Rows, cells: list[Any]) -> Any:

@@ -1,5 +1,7 @@
 """A table comes back in its own type, with only its gaps filled."""
 
+from datetime import date
+
 import narwhals as nw
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from lazy_einsum.model.lowering import lower
 NODES = {
     "text": le.Node("x", ["a", "long"], [0.5, 0.5]),
     "truth": le.Node("x", ["False", "True"], [0.5, 0.5]),
+    "date": le.Node("x", ["2020-01-01", "2021-06-01"], [0.5, 0.5]),
     "count": le.Node("x", ["1", "2"], [0.5, 0.5]),
     "size": le.Node("x", ["0 to 4", "4 to 8"], [0.5, 0.5]),
     "mean": le.Node("x", ["low", "top"], [0.5, 0.5], edges=[0, 4, np.inf], values=[1, 9.5]),
@@ -94,3 +97,30 @@ def test_a_whole_number_stays_within_its_state_and_its_type(saved):
         found = engine.impute(table)["x"]
         assert ([*found], found.dtype) == ([3, 3], table["x"].dtype)
     assert engine.impute(saved("x;id\n3;a\n;b\n"))["x"].tolist() == [3, 3.5]
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pa.table, pl.DataFrame])
+def test_dates_stay_dates(make):
+    table = make({"x": [date(2020, 1, 1), None]})
+    found = nw.from_native(with_last_state(table, "date"))
+    assert found["x"].to_list() == [date(2020, 1, 1), date(2021, 6, 1)]
+
+
+@pytest.mark.parametrize("kind", ["category", "interval[float64, left]"])
+def test_intervals_stay_intervals(kind):
+    gap, full = (pd.cut([1, last], [0.0, 4, 8], right=False) for last in (np.nan, 5))
+    table, wanted = (pd.DataFrame({"x": cells}).astype(kind) for cells in (gap, full))
+    pd.testing.assert_frame_equal(with_last_state(table, "size"), wanted)
+    assert with_last_state(pa.table(table), "size").equals(pa.table(wanted))
+
+
+def test_an_arrow_dictionary_keeps_its_order():
+    def ordered(*picks):
+        return pa.table({"x": pa.DictionaryArray.from_arrays(picks, ["long", "a"], ordered=True)})
+
+    assert with_last_state(ordered(1, None), "text").equals(ordered(1, 0))
+
+
+def test_an_arrow_column_that_cannot_hold_a_state_is_refused():
+    with pytest.raises(le.EvidenceError, match="cannot hold 'long'"):
+        with_last_state(pa.table({"x": [{"a": 1.0, "long": 2.0}, None]}), "text")
