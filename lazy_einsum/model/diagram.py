@@ -6,7 +6,7 @@ import graphlib
 import heapq
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -83,8 +83,12 @@ class InfluenceDiagram(EditableGraph[Member]):
 
     __slots__ = ("_decisions", "_recall")
     _kinds = "an influence diagram", Node, Decision, Utility
-    recall: bool = read_only("_recall", "Whether a decision knows all that earlier ones knew.")
-    decisions: tuple[str, ...] = read_only("_decisions", "Their names, in the order they are made.")
+    recall: Final[bool] = read_only(
+        "_recall", "Whether a decision knows all that earlier ones knew."
+    )
+    decisions: Final[tuple[str, ...]] = read_only(
+        "_decisions", "Their names, in the order they are made."
+    )
 
     def __init__(
         self,

@@ -6,7 +6,7 @@ import graphlib
 import os
 from collections import defaultdict
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, ValuesView
-from typing import Any, TypeVar
+from typing import Any, Final, TypeVar
 
 from lazy_einsum._util.errors import ModelError, quoted, shortened, unknown
 from lazy_einsum._util.viewable import Viewable
@@ -23,7 +23,7 @@ class BaseModel(Viewable):
 
     __slots__ = ("_name",)
     _name: str
-    name: str = read_only("_name", 'What the model is called, or `""`.')
+    name: Final[str] = read_only("_name", 'What the model is called, or `""`.')
 
     def save(self: Any, path: str | os.PathLike[str], *, format: str | None = None) -> None:
         """Write a BIF, Hugin, XMLBIF, GeNIe, Netica or UAI file, gzipped if `path` ends in `.gz`.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,7 +40,7 @@ class NoisyMax(Node):
     """
 
     __slots__ = ("_descending", "_effects", "_leak")
-    descending: bool = read_only("_descending", "Whether the first state is the highest.")
+    descending: Final[bool] = read_only("_descending", "Whether the first state is the highest.")
 
     def __init__(
         self,

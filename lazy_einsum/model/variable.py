@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import cache, partial
 from itertools import pairwise
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import Any, Final, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -50,10 +50,12 @@ class Vertex(Viewable):
     """
 
     __slots__ = ("_labels", "_name", "_parent_states", "_parents", "_position", "_title")
-    name: str = read_only("_name", "The name that evidence, targets and other nodes use for it.")
-    parents: tuple[str, ...] = read_only("_parents", "The names of its parents, in order.")
-    title: str = read_only("_title", 'The label that the author gave it, or `""`.')
-    position: Position | None = read_only("_position", "Its place on the page, or `None`.")
+    name: Final[str] = read_only(
+        "_name", "The name that evidence, targets and other nodes use for it."
+    )
+    parents: Final[tuple[str, ...]] = read_only("_parents", "The names of its parents, in order.")
+    title: Final[str] = read_only("_title", 'The label that the author gave it, or `""`.')
+    position: Final[Position | None] = read_only("_position", "Its place on the page, or `None`.")
 
     def __init__(
         self, name: str, parents: Iterable[str], title: str = "", position: Position | None = None
@@ -244,9 +246,9 @@ class Variable(Vertex):
     """A node that has states."""
 
     __slots__ = ("_edges", "_states", "_values")
-    states: tuple[str, ...] = read_only("_states", "The names of its states, in order.")
-    edges: Numbers | None = read_only("_edges", "The bounds of interval states, or `None`.")
-    values: Numbers | None = read_only("_values", "The number of each state, or `None`.")
+    states: Final[tuple[str, ...]] = read_only("_states", "The names of its states, in order.")
+    edges: Final[Numbers | None] = read_only("_edges", "The bounds of interval states, or `None`.")
+    values: Final[Numbers | None] = read_only("_values", "The number of each state, or `None`.")
 
     def __init__(
         self,
