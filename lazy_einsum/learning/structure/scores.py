@@ -211,7 +211,8 @@ class Scores:
         terms: Floats = np.maximum(counts, sys.float_info.min, dtype=np.float64)
         np.log(terms, out=terms)
         terms *= counts
-        terms += (largest := 2.0 ** math.frexp(64 * max(self.cases, 1.0))[1])
+        largest = 64 * 2.0 ** math.frexp(min(max(self.cases, 1.0), 1e300))[1]
+        terms += largest
         terms -= largest
         return terms
 

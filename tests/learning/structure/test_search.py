@@ -150,6 +150,11 @@ def test_weights_stand_for_repeated_rows():
     assert counted == le.learn(frame).net
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_weights_near_the_largest_float_do_not_stop_the_search():
+    assert le.learn({"a": ["x", "y"], "b": ["x", "y"]}, weights=[1e306, 1e306]).cases == 2e306
+
+
 def test_the_seed_decides_ties_and_nothing_else_does():
     frame = drawn(chain(2), 200, missing=0.1)
     assert le.learn(frame, seed=3).net == le.learn(frame, seed=3).net
