@@ -42,7 +42,7 @@ class EditableGraph(Graph[V]):
     __slots__ = ()
     _decisions: tuple[str, ...] = ()
 
-    def replace(self: Self, *nodes: Vertex) -> Self:
+    def replace(self: Self, *nodes: V) -> Self:
         """A copy with these nodes in place of their namesakes. The others are shared, not copied.
 
         A node may have new states or parents, or be of another kind, so long as all the tables

@@ -41,6 +41,7 @@ class NoisyMax(Node):
 
     __slots__ = ("_descending", "_effects", "_leak")
     descending: Final[bool] = read_only("_descending", "Whether the first state is the highest.")
+    replace: Callable[..., Node]  # type: ignore[assignment]  # With a table it is no gate.
 
     def __init__(
         self,
