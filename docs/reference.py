@@ -36,7 +36,8 @@ def page() -> str:
     things.sort(key=lambda thing: thing.__name__.lower())
     groups = {title: [thing for thing in things if _section(thing) == title] for title in SECTIONS}
     index = [f"- **{title}:** {', '.join(map(_link, group))}" for title, group in groups.items()]
-    parts, described = [OPENING, "\n".join(index)], {}
+    parts = [OPENING, "\n".join(index)]
+    described = {le.Node.replace: le.Node}  # where a reader looks, though `Decision` comes first
     for title, group in groups.items():
         parts += [f"## {title}", *(part for thing in group for part in _entry(thing, described))]
     return "\n\n".join(parts) + "\n"

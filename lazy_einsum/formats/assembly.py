@@ -55,7 +55,7 @@ class Assembly:
         self._entries = self._numbered = 0
 
     def admit(self, name: str, kind: str, at: int) -> None:
-        """Say, before declaring it, that a node is of another kind than chance."""
+        """Take a decision or a utility, before it is declared. Any other `kind` is refused."""
         if kind.lower() not in ("decision", "utility"):
             raise Fault(f"{name!r} is a {kind} node; only discrete tables can be read", at)
         if not self.source.diagrams:
@@ -131,7 +131,7 @@ class Assembly:
                 raise Fault(f"the parent {parent!r} of {name!r} {problem}", at)
             entries = min(entries * len(own), TABLE_ENTRIES + 1)
         if not factored and kind != "decision":  # That has no table, however much it knows.
-            self._entries += entries
+            self._entries += entries  # A file's one `default` row can stand for any number.
             if self._entries > TABLE_ENTRIES:
                 raise over_limit(f"the table of {name!r}", TABLE_ENTRIES, "entries", at)
             if len(parents) >= MOST_AXES:

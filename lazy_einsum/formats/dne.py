@@ -101,7 +101,8 @@ class _Reader:
             _head(part)  # It would hide a field that lacks its semicolon.
         inherited = self._inherited(name, head["bases"], block.at)
         node = Fields(name, block.at, settings, _VITAL)
-        node |= inherited | node
+        for key, field in inherited.items():
+            node.setdefault(key, field)
         kind = node.text("kind", "nature" if keyword == "node" else "disconnected").lower()
         if head["define"]:
             self._classes[name] = {key: node[key] for key in (*_VITAL, "numcases") if key in node}

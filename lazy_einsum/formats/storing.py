@@ -1,6 +1,6 @@
 """From a model to a file that is either whole or not there, and what that leaves out.
 
-Readers skip what they do not need, so it is looked for here, where only a conversion pays for it.
+Readers skip notes and the like. `unread` looks for those, so that only a conversion pays for it.
 """
 
 from __future__ import annotations

@@ -140,10 +140,11 @@ def _warn_if_unrolled(learner: Learner) -> None:
         at = AT_STEP.fullmatch(node.name)
         other = first.setdefault((at[1], node.table.ctypes.data), node.name) if at else node.name
         if other != node.name:
-            return warn(
+            warn(
                 f"{other!r} and {node.name!r} are steps of one dynamic network, but each gets a "
                 "table of its own; to learn one for all steps, give the DynamicNetwork itself"
             )
+            return
 
 
 def _steps_in_columns(model: DynamicNetwork, network: IndexedNetwork, labels: Sequence[Any]) -> int:

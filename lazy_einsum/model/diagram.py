@@ -72,7 +72,7 @@ class InfluenceDiagram(EditableGraph[Member]):
     """A model for `solve`: an immutable mapping from name to `Node`, `Decision` or `Utility`.
 
     With `recall`, what is known at one decision is known at all later ones. Without it a decision
-    knows only its parents. It counts in `==`, as does the order of the decisions. The rest is as
+    knows only its parents. `recall` and the order of the decisions count in `==`. The rest is as
     for `BayesianNetwork`, and a utility that is a parent is a `ModelError` too.
 
     >>> import lazy_einsum as le
@@ -87,7 +87,7 @@ class InfluenceDiagram(EditableGraph[Member]):
         "_recall", "Whether a decision knows all that earlier ones knew."
     )
     decisions: Final[tuple[str, ...]] = read_only(
-        "_decisions", "Their names, in the order they are made."
+        "_decisions", "The decisions' names, in the order that they are made."
     )
 
     def __init__(

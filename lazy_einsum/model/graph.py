@@ -29,8 +29,11 @@ class BaseModel(Viewable):
         """Write a BIF, Hugin, XMLBIF, GeNIe, Netica or UAI file, gzipped if `path` ends in `.gz`.
 
         `format` is `"bif"`, `"net"`, `"xmlbif"`, `"xdsl"`, `"dne"` or `"uai"`; by default the
-        extension says which. A format that cannot hold the model, or a path that cannot be written,
-        is a `FormatError`. A table that is too large to make is a `MemoryLimitError`.
+        extension says which. BIF and UAI hold no decisions or utilities. A dynamic network saves
+        only for GeNIe or Hugin, and a Markov network only as UAI.
+
+        A format that cannot hold the model, or a path that cannot be written, is a `FormatError`. A
+        table that is too large to make is a `MemoryLimitError`.
         """
         from lazy_einsum.formats import storing  # Late, since `formats` is built on `model`.
 

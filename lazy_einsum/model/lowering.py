@@ -238,7 +238,7 @@ def underflowed_table(network: IndexedNetwork, tables: Tables, v: int) -> Floats
     return full.transpose(*map(sorted(causes).index, causes), -1).ravel()
 
 
-def variables(dynamic: DynamicNetwork) -> dict[str, Node]:
+def uniform_roots(dynamic: DynamicNetwork) -> dict[str, Node]:
     """Each variable as a uniform root, in the order in which every step numbers them."""
     return {name: uniform_root(n) for name, n in {n.name: n for n in dynamic.nodes}.items()}
 

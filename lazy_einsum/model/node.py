@@ -100,7 +100,7 @@ class Node(Variable):
 
     @property
     def experience(self) -> Floats | None:
-        """How many cases each row rests on, read-only, or `None` if that is known for none."""
+        """How many cases each row rests on, read-only, or `None` if no row's count is known."""
         return None if self._experience is None else frozen("", self._experience)[()]
 
     def _rows(self) -> Floats:

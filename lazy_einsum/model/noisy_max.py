@@ -27,11 +27,12 @@ _UNMADE = np.empty(0)  # in place of the full table, until that is asked for
 
 
 class NoisyMax(Node):
-    """A node whose state is the highest that any of its causes gives it: with two, a noisy-OR.
+    """A node whose state is the highest that any of its causes gives it.
 
-    `states` go from lowest to highest, or the other way with `descending=True`. `effects` has a
-    table for each parent, in order or by name. `leak` is by default all on the lowest state. Either
-    may have labels, and one of the wrong shape is a `ModelError`. The rest is as for `Node`.
+    `states` go from lowest to highest, or the other way with `descending=True`. With two states it
+    is a noisy-OR. `effects` has a table for each parent, in order or by name. `leak` is by default
+    all on the lowest state. Either may have labels, and one of the wrong shape is a `ModelError`.
+    The rest is as for `Node`.
 
     >>> import lazy_einsum as le
     >>> effects = [[[1, 0], [0.2, 0.8]], [[1, 0], [0.5, 0.5]]]

@@ -248,7 +248,7 @@ class Variable(Vertex):
     __slots__ = ("_edges", "_states", "_values")
     states: Final[tuple[str, ...]] = read_only("_states", "The names of its states, in order.")
     edges: Final[Numbers | None] = read_only("_edges", "The bounds of interval states, or `None`.")
-    values: Final[Numbers | None] = read_only("_values", "The number of each state, or `None`.")
+    values: Final[Numbers | None] = read_only("_values", "The states as numbers, or `None`.")
 
     def __init__(
         self,

@@ -272,7 +272,7 @@ class _Pruner:
         self, request: Request, tables: Tables, variables: tuple[int, ...], codes: Codes,
         counted: Floats, flat: Floats, allowed: float,
     ) -> Floats:  # fmt: skip
-        """Likewise for many cases, each added so many times as it is `counted`, if at all."""
+        """Add many cases' answers to `flat`, weighted if `counted`, and return their totals."""
         record, totals = self._record, np.empty(codes.shape[1])
         arrays = totals, counted, np.array(variables, np.int32), np.ascontiguousarray(codes)
         record.totals, record.counted, record.observed, record.codes = map(id, arrays)

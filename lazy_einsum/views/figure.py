@@ -18,7 +18,7 @@ from lazy_einsum.learning.ensemble import Ensemble
 from lazy_einsum.model.comparison import Comparison
 from lazy_einsum.model.diagram import InfluenceDiagram
 from lazy_einsum.model.dynamic import DynamicNetwork, earlier
-from lazy_einsum.model.lowering import variables
+from lazy_einsum.model.lowering import uniform_roots
 from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.views import markup, shapes
@@ -177,7 +177,7 @@ def _dynamic(dynamic: DynamicNetwork) -> str:
 
 def _one_step(dynamic: DynamicNetwork) -> BayesianNetwork:
     """One step, and what it reads of earlier ones, for which the author's page has no room."""
-    nodes, roots = dynamic.nodes, variables(dynamic)
+    nodes, roots = dynamic.nodes, uniform_roots(dynamic)
     present = [nodes[i] for i in dynamic._used_at(dynamic._order()).values()]
     read = dict.fromkeys(dynamic._lagged(parent) for node in present for parent in node.parents)
     past = [

@@ -37,11 +37,11 @@ def solve(
     """The `Strategy` with the highest expected utility in an `InfluenceDiagram`.
 
     `evidence` is as for `Engine.query`, and is known before any decision is made. Evidence on a
-    decision fixes it, and on anything that another could change is an `EvidenceError`. `recall`
+    decision fixes it. Evidence that another decision could change is an `EvidenceError`. `recall`
     stands in for the diagram's own, if it is given.
 
     A `diagram` of another type is a `ModelError`, as are policies with limited memory that have too
-    many combinations to find the best for certain. One too large is a `MemoryLimitError`.
+    many combinations to find the best for certain. Too large a policy is a `MemoryLimitError`.
 
     >>> import lazy_einsum as le
     >>> rain = le.Node("rain", ["yes", "no"], [0.3, 0.7])

@@ -145,7 +145,7 @@ class Payoff(NamedTuple):
         return Node(self.name, ["gain", "loss", "neither"], rows, self.parents)
 
     def mean(self, outcomes: ArrayLike) -> Floats:
-        """That of the table, under each distribution of its node."""
+        """The table's expected value, under each distribution of the payoff's node."""
         shares = np.asarray(outcomes)
         return np.asarray(self.scale * (shares[..., 0] - shares[..., 1]))
 

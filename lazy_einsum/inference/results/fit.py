@@ -27,7 +27,7 @@ class Fit(Viewable, Generic[Net]):
 
     It `converged` if the error that remains in any entry is estimated to be below the tolerance.
     `cases` counts the rows, or sums their weights. `parameters` counts the free entries that were
-    learnt: in each row, all but one, and but the kept zeros.
+    learnt: in each row, one fewer than those that are not kept at zero.
     """
 
     net: Net

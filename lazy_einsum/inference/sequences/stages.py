@@ -24,7 +24,7 @@ from lazy_einsum.inference.results.posterior import Columns
 from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.findings import Pattern
 from lazy_einsum.model.indexed import IndexedNetwork, Names
-from lazy_einsum.model.lowering import Slice, lower, variables
+from lazy_einsum.model.lowering import Slice, lower, uniform_roots
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.planning import costs
 from lazy_einsum.planning.compile import compile_query
@@ -60,7 +60,7 @@ class Timeline:
             )
         self.dynamic, self.maximising = dynamic, maximising
         self.settled = max(dynamic._order(), 1)  # the step from which all are alike
-        self._roots = variables(dynamic)
+        self._roots = uniform_roots(dynamic)
         self.network = lower(BayesianNetwork(self._roots.values()))[0]
         self.static = frozenset(self.network.select(dynamic.static))
         self.terminal = frozenset(self.network.select(dynamic._terminal))

@@ -63,12 +63,12 @@ def store(builder: Any, pointer: Any, vector: Any, count: Any) -> None:
 
 def _arithmetic(name: str, builder: Any, a: Any, b: Any) -> Any:
     b = b if b.type == _DOUBLES else splat(builder, b)
-    return getattr(builder, f"f{name}")(a, b, flags=["contract"])
+    return getattr(builder, name)(a, b, flags=["contract"])
 
 
-for _key in operator.add, operator.iadd, operator.mul, operator.truediv:
-    _emit = partial(_arithmetic, _key.__name__[-3:])
-    instruction(_vector(_vector, _vector), _vector(_vector, _number), called=_key)(_emit)
+for _key, _name in {"add": "fadd", "iadd": "fadd", "mul": "fmul", "truediv": "fdiv"}.items():
+    _emit, _called = partial(_arithmetic, _name), getattr(operator, _key)
+    instruction(_vector(_vector, _vector), _vector(_vector, _number), called=_called)(_emit)
 
 
 @instruction(_vector(_vector, _vector))
