@@ -44,6 +44,8 @@ _NO_KEYWORD = r"(?!(?:network|variable|probability|property|type|discrete|table|
 _BARE = rf"{_NO_KEYWORD}(?:[A-Za-z_]|[0-9]+[A-DF-Za-df-z_])[A-Za-z0-9_.?%-]*|[+-]?[0-9]+"
 NAMES = names.Rules(rf"{_NO_KEYWORD}[A-Za-z_][A-Za-z0-9_]*", _BARE, two_states=True)
 _UNSAFE_IN_NAME = '{};"\\\n'
+# It ends a network's name that has look-alikes for those. Any others are the name's own.
+_HAS_LOOK_ALIKES = "\u2060"
 
 
 def read(source: Source) -> Assembled:
@@ -58,7 +60,8 @@ def read(source: Source) -> Assembled:
         elif keyword.lower() == "variable":
             assembly.declare(*_variable(unquoted(title), block))
         elif name is None:
-            name = notes.restored(unquoted(title), _UNSAFE_IN_NAME)
+            if (name := unquoted(title)).endswith(_HAS_LOOK_ALIKES):
+                name = notes.restored(name[:-1], _UNSAFE_IN_NAME)
         else:
             raise Fault("a second network starts here", block.at)
     families = [assembly.family(*braces.heading(t, b.at, assembly.states)) for t, b in titled]
@@ -185,6 +188,8 @@ def _without_properties(body: str) -> str:
 
 def write(net: BayesianNetwork, real: Mapping[str, names.Real]) -> Iterator[str]:
     title = notes.written(net.name, _UNSAFE_IN_NAME)
+    if title != notes.written(net.name) or title.endswith(_HAS_LOOK_ALIKES):
+        title += _HAS_LOOK_ALIKES
     yield f"network {title if re.fullmatch(NAMES.nodes, title) else notes.quoted(title)} {{\n}}"
     for name, node in net.items():
         yield f"variable {name} {{"

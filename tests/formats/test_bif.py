@@ -158,3 +158,9 @@ def test_a_table_in_another_order_is_not_rescaled_in_silence(load, refused):
     refused(text, "bif", 15, "'hose' sums to one only with the child's state varying fastest")
     with pytest.raises(le.FormatError, match="'hose' sums to one only"):
         load(text, normalize=True)
+
+
+@pytest.mark.parametrize("name", ["a;b {c}", "a\ufe54b", "a\u2060"])
+def test_a_networks_name_comes_back_with_or_without_look_alikes(tmp_path, name):
+    le.BayesianNetwork([le.Node("x", ["a", "b"], [0.5, 0.5])], name=name).save(tmp_path / "x.bif")
+    assert le.load(tmp_path / "x.bif").name == name

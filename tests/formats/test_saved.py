@@ -124,9 +124,9 @@ def test_the_numbers_of_version_0_4(format):
     assert described(net.replace(NET["rust"]).values()) == described(NET.values())
 
 
-@pytest.mark.parametrize("format", ["net", "xmlbif", "xdsl", "dne"])
+@pytest.mark.parametrize("format", ["bif", "net", "xmlbif", "xdsl", "dne"])
 def test_a_look_alike_that_was_never_a_stand_in_stays_in_a_networks_name(tmp_path, format):
-    """Releases wrote the name as it was. In BIF this character has come to stand for `;`."""
+    """Releases wrote the name as it was."""
     text = (SAVED / f"0.3.awkward.{format}").read_text(encoding="utf-8")
     (path := tmp_path / f"a.{format}").write_text(text.replace("lake 2", "a\ufe54b"), "utf-8")
     assert le.load(path).name == "a\ufe54b"
