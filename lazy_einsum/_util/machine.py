@@ -1,4 +1,4 @@
-"""How much memory and how many cores this process may use, and sharing work among those cores.
+"""How much memory and how many cores this process may use.
 
 psutil knows the machine but not its control groups, and the libraries that know those take longer
 to import than a first query takes to answer. So psutil is asked only where Python cannot tell.
@@ -10,20 +10,14 @@ import math
 import os
 import re
 import sys
-import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
-from typing import TypeVar
 
 _PROC = "/proc/self"
 _ASSUMED_MACHINE = 8 * 2**30
 _LEAST_LIMIT = 2**20
 _ESCAPED = re.compile(r"\\([0-7]{3})")
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 def default_limit() -> int:
@@ -115,69 +109,3 @@ def _text(folder: str, name: str) -> str:
             return os.fsdecode(file.read())
     except OSError:
         return ""
-
-
-class _Nesting(threading.local):
-    forbidden = False
-
-
-_nesting = _Nesting()
-
-
-@contextmanager
-def single_threaded() -> Iterator[None]:
-    """This thread starts no others meanwhile, as the other cores have work of their own."""
-    before, _nesting.forbidden = _nesting.forbidden, True
-    try:
-        yield
-    finally:
-        _nesting.forbidden = before
-
-
-def in_parallel(
-    work: Callable[[Item], Result],
-    items: Iterable[Item],
-    threads: int,
-    take: Callable[[Result], object],
-) -> None:
-    """Call `take` with the result of `work` on each item, in order and on the caller's thread.
-
-    That thread does its share of the work. The others end with the call, so a host that forks
-    later finds none.
-    """
-    waiting, results, failures = deque(enumerate(items)), dict[int, Result](), list[BaseException]()
-    taken = 0
-
-    def take_finished() -> None:
-        nonlocal taken
-        while taken in results:
-            take(results.pop(taken))
-            taken += 1
-
-    def serve(after_each: Callable[[], object] = lambda: None) -> None:
-        try:
-            while not failures:
-                try:
-                    position, item = waiting.popleft()
-                except IndexError:
-                    return
-                results[position] = work(item)
-                after_each()
-        except BaseException as error:  # Ctrl-C too, so that the others stop.
-            failures.append(error)
-
-    others = []
-    try:
-        with suppress(RuntimeError):  # The system may allow no more threads.
-            for _ in range(0 if _nesting.forbidden else min(threads, len(waiting)) - 1):
-                other = threading.Thread(target=serve, name="lazy-einsum")
-                other.start()
-                others.append(other)
-        serve(take_finished)
-    finally:
-        waiting.clear()
-        for other in others:
-            other.join()
-    if failures:
-        raise failures[0]
-    take_finished()

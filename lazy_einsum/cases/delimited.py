@@ -19,7 +19,8 @@ import numpy as np
 
 from lazy_einsum._util import files
 from lazy_einsum._util.errors import FormatError, listing, quoted
-from lazy_einsum._util.machine import cores, in_parallel
+from lazy_einsum._util.machine import cores
+from lazy_einsum._util.threads import in_parallel
 from lazy_einsum.cases import BLANKS, CaseFile, layout, netica
 from lazy_einsum.cases.cells import MARKERS, has_percentages, plain
 from lazy_einsum.cases.columns import MEASURED, Column, data_frame, measurements

@@ -21,6 +21,7 @@ from lazy_einsum.cli import arguments
 from lazy_einsum.cli.arguments import EVIDENCE, NETWORK, TARGETS, Args, command, option, repeated
 from lazy_einsum.formats import registry, storing
 from lazy_einsum.formats.source import Source
+from lazy_einsum.formats.unread import unread
 from lazy_einsum.inference import decisions
 from lazy_einsum.inference.engine import Engine
 from lazy_einsum.inference.results.joint import Assignment
@@ -200,14 +201,14 @@ def convert(args: Args) -> None:
         if os.path.exists(args.target) and os.path.samefile(args.network, args.target):
             problem = "this would overwrite the source, and lose its notes"
             raise FormatError(f"{problem}; give the target another name", args.target)
-        lost = storing.unread(Source.read(args.network, args.encoding))
+        lost = unread(Source.read(args.network, args.encoding))
     save(net, args.target, lost)
 
 
-def save(net: Any, file: str, unread: Sequence[str] = ()) -> None:
-    """Write a model, and warn of what the file lacks: that includes what was `unread`."""
+def save(net: Any, file: str, skipped: Sequence[str] = ()) -> None:
+    """Write a model, and warn of what the file lacks: that includes what reading `skipped`."""
     net.save(file)
-    if lost := [*unread, *storing.unwritten(net, registry.for_writing(file, None))]:
+    if lost := [*skipped, *storing.unwritten(net, registry.for_writing(file, None))]:
         warnings.warn(f"{file} leaves out {'; '.join(lost)}", stacklevel=1)
 
 

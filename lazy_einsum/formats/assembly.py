@@ -15,10 +15,11 @@ from lazy_einsum.formats import names, notes
 from lazy_einsum.formats.notes import Notes
 from lazy_einsum.formats.source import Fault, Source, over_limit
 from lazy_einsum.formats.tables import Family, Row, arranged, composed
+from lazy_einsum.model.checking import all_checked
 from lazy_einsum.model.diagram import Decision, InfluenceDiagram, Member, Utility
 from lazy_einsum.model.dynamic import MOST_NODES, DynamicNetwork, earlier, lagged, unroll
 from lazy_einsum.model.graph import by_name, check_arcs
-from lazy_einsum.model.network import BayesianNetwork, all_checked
+from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.noisy_max import NoisyMax
 from lazy_einsum.model.variable import MOST_AXES, TABLE_ENTRIES, Floats, Variable, Vertex

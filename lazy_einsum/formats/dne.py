@@ -28,9 +28,9 @@ from lazy_einsum.formats.braces import Block, Fields, Text, unquoted
 from lazy_einsum.formats.notes import Notes, number
 from lazy_einsum.formats.source import Fault, Source, over_limit
 from lazy_einsum.formats.tables import Family
+from lazy_einsum.model.checking import RESCALED_WITHIN
 from lazy_einsum.model.diagram import Member, Utility
 from lazy_einsum.model.graph import Graph, children_of, reached
-from lazy_einsum.model.network import RESCALED_WITHIN
 from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.variable import Variable
 

@@ -26,10 +26,10 @@ from lazy_einsum.formats.assembly import Assembled, Assembly, Definitions
 from lazy_einsum.formats.braces import Block, Fields, unquoted
 from lazy_einsum.formats.source import Fault, Source
 from lazy_einsum.formats.tables import Family
+from lazy_einsum.model.checking import could_be_rounded
 from lazy_einsum.model.diagram import Decision, Member, Utility
 from lazy_einsum.model.dynamic import DynamicNetwork
 from lazy_einsum.model.graph import Graph, children_of, reached
-from lazy_einsum.model.network import could_be_rounded
 from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.variable import Position, Variable
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from lazy_einsum._util.errors import listing, quoted
 from lazy_einsum.formats.source import Fault
-from lazy_einsum.model.network import RESCALED_WITHIN
+from lazy_einsum.model.checking import RESCALED_WITHIN
 from lazy_einsum.model.node import Floats
 
 _DECIMAL_COMMA = r"(?<![\d.])\d+,\d+(?![\d.])"

@@ -11,10 +11,10 @@ from typing import Any, Final
 import numpy as np
 
 from lazy_einsum._util.errors import ModelError, OptionError, quoted
+from lazy_einsum.model.checking import joined
 from lazy_einsum.model.editing import EditableGraph
 from lazy_einsum.model.graph import Arc, by_name
 from lazy_einsum.model.labels import Table
-from lazy_einsum.model.network import joined
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.variable import Floats, Position, Variable, Vertex, read_only
 

@@ -12,9 +12,10 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from lazy_einsum._util.errors import ModelError, OptionError, whole_number
+from lazy_einsum.model.checking import all_checked
 from lazy_einsum.model.graph import BaseModel, check_arcs, children_of, each_node, reached
 from lazy_einsum.model.names import listed
-from lazy_einsum.model.network import BayesianNetwork, all_checked
+from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.variable import Vertex
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lazy_einsum._util import progress
 from lazy_einsum._util.caches import cached
-from lazy_einsum._util.machine import in_parallel
+from lazy_einsum._util.threads import in_parallel
 from lazy_einsum.model.findings import NO_FINDINGS, Findings, with_states
 from lazy_einsum.model.indexed import Tables
 from lazy_einsum.model.node import Floats

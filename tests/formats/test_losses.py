@@ -3,8 +3,8 @@
 import pytest
 
 import lazy_einsum as le
-from lazy_einsum.formats import storing
 from lazy_einsum.formats.source import Source
+from lazy_einsum.formats.unread import unread
 from tests.formats import samples
 from tests.formats.lawn import TEXTS, editor
 
@@ -27,7 +27,7 @@ from tests.formats.lawn import TEXTS, editor
 def test_what_is_not_read_is_found(tmp_path, format, old, new, lost):
     (path := tmp_path / f"a.{format}").write_text(editor(TEXTS[format])(old, new))
     (plain := tmp_path / f"b.{format}").write_text(TEXTS[format])
-    assert storing.unread(Source.read(path)) == lost + storing.unread(Source.read(plain))
+    assert unread(Source.read(path)) == lost + unread(Source.read(plain))
 
 
 @pytest.mark.parametrize("format", ["bif", "net", "xmlbif", "xdsl", "dne"])
@@ -35,4 +35,4 @@ def test_our_own_files_lose_nothing(tmp_path, format):
     name = "depth (m)\0"
     gate = le.NoisyMax("g", ["a", "b"], [name], [[[0.5, 0.5]] * 2], edges=[0, 1, 2], values=[1, 2])
     samples.awkward(name).with_nodes(gate).save(path := tmp_path / f"a.{format}")
-    assert storing.unread(Source.read(path)) == []
+    assert unread(Source.read(path)) == []

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lazy_einsum._util.caches import cached
-from lazy_einsum._util.machine import in_parallel, single_threaded
 from lazy_einsum._util.progress import Advance
+from lazy_einsum._util.threads import in_parallel, single_threaded
 from lazy_einsum.cases.cases import FORCED, MISSING, UNCERTAIN, Cases, Rows
 from lazy_einsum.inference.inference import Inference
 from lazy_einsum.inference.policy import Route
