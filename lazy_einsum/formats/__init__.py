@@ -22,11 +22,11 @@ from lazy_einsum.model.dynamic import DynamicNetwork, check_steps
 from lazy_einsum.model.markov import MarkovNetwork
 from lazy_einsum.model.network import BayesianNetwork
 
-_Path = str | os.PathLike[str]
+_FilePath = str | os.PathLike[str]
 
 
 def load(
-    path: _Path,
+    path: _FilePath,
     *,
     format: str | None = None,
     normalize: bool = False,
@@ -52,13 +52,13 @@ def load(
     return net
 
 
-def load_any(path: _Path, **options: Any) -> Any:
+def load_any(path: _FilePath, **options: Any) -> Any:
     """Read whichever kind of model the file holds. `options` are `load`'s, or a `Source`'s."""
     with _opened(path, diagrams=True, markov=True, **options) as (chosen, source):
         return chosen.module().read(source)
 
 
-def load_diagram(path: _Path, **options: Any) -> InfluenceDiagram:
+def load_diagram(path: _FilePath, **options: Any) -> InfluenceDiagram:
     """Read an influence diagram. A network is one with only chance nodes."""
     with _opened(path, diagrams=True, **options) as (chosen, source):
         if isinstance(model := chosen.module().read(source), InfluenceDiagram):
@@ -66,7 +66,7 @@ def load_diagram(path: _Path, **options: Any) -> InfluenceDiagram:
     return InfluenceDiagram(model, name=model.name, recall=source.recall)
 
 
-def load_dynamic(path: _Path, **options: Any) -> DynamicNetwork:
+def load_dynamic(path: _FilePath, **options: Any) -> DynamicNetwork:
     """Read a dynamic network without unrolling it."""
     with _opened(path, dynamic=True, **options) as (chosen, source):
         if isinstance(model := chosen.module().read(source), DynamicNetwork):
@@ -74,7 +74,7 @@ def load_dynamic(path: _Path, **options: Any) -> DynamicNetwork:
         raise Fault("nothing here changes with time; open it with load")
 
 
-def load_markov(path: _Path, **options: Any) -> MarkovNetwork:
+def load_markov(path: _FilePath, **options: Any) -> MarkovNetwork:
     """Read a UAI file as a Markov network."""
     with _opened(path, markov=True, factors=True, **options) as (chosen, source):
         if chosen.name != "uai":
@@ -124,7 +124,7 @@ def examples() -> dict[str, str]:
 
 @contextmanager
 def _opened(
-    path: _Path,
+    path: _FilePath,
     format: str | None = None,
     encoding: str | None = None,
     steps: int | None = None,

@@ -19,6 +19,7 @@ from lazy_einsum.model.checking import all_checked
 from lazy_einsum.model.diagram import Decision, InfluenceDiagram, Member, Utility
 from lazy_einsum.model.dynamic import MOST_NODES, DynamicNetwork, earlier, lagged, unroll
 from lazy_einsum.model.graph import by_name, check_arcs
+from lazy_einsum.model.markov import Factor
 from lazy_einsum.model.network import BayesianNetwork
 from lazy_einsum.model.node import Node
 from lazy_einsum.model.noisy_max import NoisyMax
@@ -28,8 +29,7 @@ NUMBERED_STATES = 2**22  # in all; these are asked for by a count, and then give
 Assembled = BayesianNetwork | InfluenceDiagram | DynamicNetwork
 # Each with the first step that it defines, or `None` if it does not change with time.
 Definitions = Sequence[tuple["Member | Sum", int | None]]
-_Factor = tuple[tuple[str, ...], Floats]  # variables, and a table with an axis for each
-_ONE: _Factor = (), np.ones(())
+_ONE: Factor = (), np.ones(())
 
 
 class Assembly:
@@ -314,7 +314,7 @@ def _folded(members: Sequence[Member | Sum]) -> list[Member]:
     Sums may be nested. Whatever is in no sum counts once towards the total.
     """
     sums = {member.name: member for member in members if isinstance(member, Sum)}
-    weights: dict[str, _Factor] = {}
+    weights: dict[str, Factor] = {}
     if sums:
         check_arcs(by_name(members, "an influence diagram", Vertex))
     graph = {name: [term for term in node.parents if term in sums] for name, node in sums.items()}
@@ -336,7 +336,7 @@ def _folded(members: Sequence[Member | Sum]) -> list[Member]:
     return found
 
 
-def _combined(operation: np.ufunc, first: _Factor, second: _Factor, utility: str) -> _Factor:
+def _combined(operation: np.ufunc, first: Factor, second: Factor, utility: str) -> Factor:
     """The factor over the variables of both, with the first's first."""
     sizes = dict(zip(first[0] + second[0], first[1].shape + second[1].shape, strict=True))
     if math.prod(sizes.values()) > TABLE_ENTRIES or len(sizes) > MOST_AXES:
@@ -347,7 +347,7 @@ def _combined(operation: np.ufunc, first: _Factor, second: _Factor, utility: str
         return tuple(sizes), np.asarray(operation(*aligned))
 
 
-def _without_constant_axes(factor: _Factor) -> _Factor:
+def _without_constant_axes(factor: Factor) -> Factor:
     variables, table = factor
     varies = [bool((table != table.take([0], axis)).any()) for axis in range(table.ndim)]
     kept = tuple(variable for variable, keep in zip(variables, varies, strict=True) if keep)

@@ -63,7 +63,7 @@ NAMES = names.Rules("[A-Za-z][A-Za-z0-9_]{0,29}", f"[^\n{notes.UNWRITABLE}]+")
 
 def read(source: Source) -> Assembled:
     braces.simplify(source, braces.C_COMMENTS, braces.LONG_STRINGS)
-    reader, name = _Reader(source), None
+    reader, name = _NeticaReader(source), None
     for block in braces.blocks(source.text):
         head = _head(block)
         if head["define"]:
@@ -79,7 +79,7 @@ def read(source: Source) -> Assembled:
     return reader.model(name or "")
 
 
-class _Reader:
+class _NeticaReader:
     def __init__(self, source: Source) -> None:
         self._assembly = Assembly(source)
         self._classes: dict[str, dict[str, Text]] = {}

@@ -29,9 +29,9 @@ from lazy_einsum.model.node import Floats, Node
 from lazy_einsum.model.noisy_max import NoisyMax
 from lazy_einsum.model.variable import TABLE_ENTRIES
 
-_States = Mapping[object, Sequence[object]]  # by pgmpy's own names for the variables
+_StatesByVariable = Mapping[object, Sequence[object]]  # by pgmpy's own names for the variables
 # Sets some parents, by position, to new states, and gives the child's distribution.
-_Row = Callable[[dict[int, int]], Floats]
+_RowFinder = Callable[[dict[int, int]], Floats]
 _TRIALS = 64
 _ROUNDING = 1e-12
 _DIRECTED = "DiscreteBayesianNetwork", "DynamicBayesianNetwork"
@@ -146,7 +146,7 @@ def _checked_cpd(model: Any, name: object, cpds: Mapping[Any, Any]) -> Any:
     return cpds[name]
 
 
-def _states(factors: Collection[Any], variable: Callable[[Any], str]) -> _States:
+def _states(factors: Collection[Any], variable: Callable[[Any], str]) -> _StatesByVariable:
     """The states of each member's `variable`: those in its own table, else in any, else numbers."""
     best: dict[str, tuple[tuple[bool, ...], Sequence[object]]] = {}
     for factor in factors:
@@ -159,7 +159,7 @@ def _states(factors: Collection[Any], variable: Callable[[Any], str]) -> _States
     return {member: best[variable(member)][1] for factor in factors for member in factor.variables}
 
 
-def _positions(factor: Any, axis: int, states: _States) -> list[int]:
+def _positions(factor: Any, axis: int, states: _StatesByVariable) -> list[int]:
     """Where a factor has the states: it may list them in another order, or not at all."""
     member, numbers = factor.variables[axis], list(range(factor.cardinality[axis]))
     here, wanted = list(factor.state_names.get(member, numbers)), states[member]
@@ -181,7 +181,7 @@ def _positions(factor: Any, axis: int, states: _States) -> list[int]:
     )
 
 
-def _aligned(factor: Any, states: _States) -> Floats:
+def _aligned(factor: Any, states: _StatesByVariable) -> Floats:
     table = np.asarray(factor.values)
     for axis in range(len(factor.variables)):
         if (positions := _positions(factor, axis, states)) != sorted(positions):
@@ -189,7 +189,7 @@ def _aligned(factor: Any, states: _States) -> Floats:
     return table
 
 
-def _pgmpy_node(cpd: Any, states: _States, name: str, *parents: str) -> Node:
+def _pgmpy_node(cpd: Any, states: _StatesByVariable, name: str, *parents: str) -> Node:
     table, own = np.moveaxis(_aligned(cpd, states), 0, -1), states[cpd.variable]
     weights = getattr(cpd, "prob_values", None)
     if weights is not None and table.shape == (2,) * (len(weights) + 1):
@@ -295,7 +295,7 @@ def _edges(variable: Any) -> list[float] | None:
     return [-math.inf, *ticks[1:-1], math.inf] if binned.isEmpirical() else ticks
 
 
-def _gate(row: _Row, sizes: Sequence[int]) -> tuple[list[Floats], Floats, bool] | None:
+def _gate(row: _RowFinder, sizes: Sequence[int]) -> tuple[list[Floats], Floats, bool] | None:
     """A noisy-MAX's effects, its leak and whether its states descend, or None if this is none.
 
     In such a gate the probability of "this state or a lower one" is a product with a term for each
@@ -316,7 +316,7 @@ def _gate(row: _Row, sizes: Sequence[int]) -> tuple[list[Floats], Floats, bool] 
     return None
 
 
-def _terms(at_most: _Row, sizes: Sequence[int], start: Sequence[int]) -> list[Floats] | None:
+def _terms(at_most: _RowFinder, sizes: Sequence[int], start: Sequence[int]) -> list[Floats] | None:
     """The cumulative effect of each parent, and last that of the leak."""
     base = at_most(dict(enumerate(start)))
     if not base[0] > 0:

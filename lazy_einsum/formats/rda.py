@@ -35,7 +35,7 @@ _CONTINUOUS = {"bn.fit.gnode": "Gaussian", "bn.fit.cgnode": "conditional Gaussia
 _LATIN1, _UTF8 = 1 << 2, 1 << 3
 
 
-class _Table(NamedTuple):
+class _Prob(NamedTuple):
     """A node's `prob`. Its own axis comes first. An axis may have no `levels`."""
 
     parents: list[str]
@@ -83,7 +83,7 @@ def _only_fit(source: Source) -> tuple[str, Value]:
     raise Fault(f"this R file holds no network of bnlearn's class bn.fit{others}")
 
 
-def _table(name: str, fields: dict[str, Value]) -> _Table:
+def _table(name: str, fields: dict[str, Value]) -> _Prob:
     if "prob" not in fields or not (entries := fields["prob"].numbers()).size:
         raise Fault(f"the table of {name!r} is missing")
     prob, parents = fields["prob"], fields["parents"].strings() if "parents" in fields else []
@@ -102,10 +102,10 @@ def _table(name: str, fields: dict[str, Value]) -> _Table:
         raise Fault(f"the axes of the table of {name!r} are not itself and its parents")
     levels = list(map(_distinct, levels))
     named = [parent for parent, _ in axes[1:]]
-    return _Table(named if sorted(named) == sorted(parents) else parents, shape, levels, entries)
+    return _Prob(named if sorted(named) == sorted(parents) else parents, shape, levels, entries)
 
 
-def _rows(family: Family, table: _Table, assembly: Assembly) -> Floats:
+def _rows(family: Family, table: _Prob, assembly: Assembly) -> Floats:
     """The table with the node's own axis last, and each parent's states in that parent's order."""
     rows = np.moveaxis(table.entries.reshape(table.shape, order="F"), 0, -1)
     for axis, (parent, levels) in enumerate(zip(family.parents, table.levels[1:], strict=True)):

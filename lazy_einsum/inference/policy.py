@@ -33,7 +33,7 @@ _ENTRY_BYTES = 500
 _SAMPLED_ROWS = 16
 
 
-class Cases(Protocol):
+class Patterned(Protocol):
     """What the policy needs to know of a table."""
 
     variables: tuple[int, ...]
@@ -108,7 +108,7 @@ class Policy:
         return missed >= costs.general_after * planning
 
     def routes(
-        self, question: Question, cases: Cases, rows: Rows, batched: bool
+        self, question: Question, cases: Patterned, rows: Rows, batched: bool
     ) -> Iterator[tuple[Route, Rows]]:
         """Share out the rows, each share ascending. A program is planned when its turn comes.
 
@@ -128,7 +128,7 @@ class Policy:
         return Route(query, pattern, batched, query.seconds(backend.is_native, batched))
 
     def _routes(
-        self, question: Question, cases: Cases, rows: Rows, batched: bool
+        self, question: Question, cases: Patterned, rows: Rows, batched: bool
     ) -> Iterator[tuple[Route, Rows]]:
         common = self._common_route(question, cases, rows, batched)
         if common and not self._worth_a_plan(common, len(rows)):
@@ -158,7 +158,7 @@ class Policy:
         return rows * (route.seconds - least) >= sum(map(costs.planning, programs))
 
     def _common_route(
-        self, question: Question, cases: Cases, rows: Rows, batched: bool
+        self, question: Question, cases: Patterned, rows: Rows, batched: bool
     ) -> Route | None:
         """The cheapest route that takes all the rows, if any is within reach.
 
@@ -196,7 +196,7 @@ class Policy:
             return best
         return _quickest(best, planned(pattern, False))
 
-    def _pruned_route(self, question: Question, cases: Cases, rows: Rows) -> Route | None:
+    def _pruned_route(self, question: Question, cases: Patterned, rows: Rows) -> Route | None:
         """The route by a general program, priced by running a few of the rows."""
         if question.request is None or not self._backend.is_native or not self._shared.trees.own:
             return None

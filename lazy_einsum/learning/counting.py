@@ -155,9 +155,15 @@ class CountedRows:
         """The counts under the current tables. `advance` is told of rows that are done."""
         question, cases = self._question, self.cases
         driver = RowDriver(
-            inference, question, question.length, cases, threads, advance,
-            weights=self._weights, repeats=self._repeats,
-        )  # fmt: skip
+            inference,
+            question,
+            question.length,
+            cases,
+            threads,
+            advance,
+            weights=self._weights,
+            repeats=self._repeats,
+        )
         log_likelihood = self._score_complete(inference, driver.totals)
         advance(int(self._repeats.sum() - self._repeats[self._open].sum()))
         driver.run(self._open, self._itinerary)

@@ -20,7 +20,7 @@ Table: TypeAlias = ArrayLike | Mapping[Any, Any]
 Labels = Sequence[object] | None
 
 # One step towards an entry: the name of the level, and the label taken there.
-_Step = tuple[object, object]
+_Pick = tuple[object, object]
 # In place of a name, for the levels of lists and of mappings. Those of pandas have None.
 _NESTED = _LIST, _MAPPING = object(), object()
 _LISTS, _NUMBERS = (list, tuple), (float, int, np.generic)
@@ -118,7 +118,7 @@ def _is_mapping(table: Any) -> bool:
     return isinstance(table, Mapping) or not any(field.startswith("_") for field in fields)
 
 
-def _entries(table: Any) -> Iterator[tuple[tuple[_Step, ...], object]]:
+def _entries(table: Any) -> Iterator[tuple[tuple[_Pick, ...], object]]:
     """Each entry, with the steps that lead to it."""
     if hasattr(table, "dims"):
         table = table.to_series()
@@ -143,11 +143,11 @@ def _entries(table: Any) -> Iterator[tuple[tuple[_Step, ...], object]]:
             yield ((kind, label), *steps), entry
 
 
-def _steps(index: Any, key: Any) -> tuple[_Step, ...]:
+def _steps(index: Any, key: Any) -> tuple[_Pick, ...]:
     return tuple(zip(index.names, key if hasattr(index, "levels") else [key], strict=True))
 
 
-def _spliced(steps: tuple[_Step, ...], count: int) -> tuple[_Step, ...]:
+def _spliced(steps: tuple[_Pick, ...], count: int) -> tuple[_Pick, ...]:
     """A key that is a tuple has a state for each of several variables, if that makes the count."""
     apart = tuple(
         (name, part)

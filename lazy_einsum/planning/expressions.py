@@ -18,7 +18,7 @@ Path = Sequence[Sequence[int]]
 # A separate pass to sum a variable out of one operand must save this many multiply-adds.
 _PASS_OVERHEAD = 64
 
-_Steps = list[tuple[int, int, Operation]]
+_Operations = list[tuple[int, int, Operation]]
 
 
 @dataclass(slots=True)
@@ -28,7 +28,7 @@ class Expression:
     scopes: tuple[int, ...]
     scope: int
     path: Path
-    steps: _Steps
+    steps: _Operations
     flops: int
 
 
@@ -38,7 +38,7 @@ def follow(
     """Contract along a path, eliminating each variable as soon as nothing else needs it."""
     known = list(scopes)
     waiting = list(range(len(scopes)))
-    steps: _Steps = []
+    steps: _Operations = []
     for positions in path:
         a, *others = [waiting[position] for position in positions]
         waiting.remove(a)
@@ -65,7 +65,13 @@ def follow(
 
 
 def _presummed(
-    a: int, other: int, needed: int, known: list[int], steps: _Steps, sizes: Sizes, maximise: bool
+    a: int,
+    other: int,
+    needed: int,
+    known: list[int],
+    steps: _Operations,
+    sizes: Sizes,
+    maximise: bool,
 ) -> int:
     """Eliminate what an operand has to itself in a pass of its own, where that saves work."""
     scope = known[a]
@@ -76,7 +82,7 @@ def _presummed(
 
 
 def _reduce(
-    a: int, scope: int, known: list[int], steps: _Steps, sizes: Sizes, maximise: bool
+    a: int, scope: int, known: list[int], steps: _Operations, sizes: Sizes, maximise: bool
 ) -> int:
     entries = sizes[scope], sizes[known[a]] + 1, sizes[known[a]]
     steps.append((a, ALONE, Operation(known[a], 0, scope, *entries, maximise, sizes)))

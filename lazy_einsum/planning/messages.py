@@ -13,7 +13,7 @@ from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.expressions import Expression
 from lazy_einsum.planning.paths import Optimizer, PathSearch
 from lazy_einsum.planning.program import Sizes
-from lazy_einsum.planning.pruning import Factor, grouped, without_barren
+from lazy_einsum.planning.pruning import Symbol, grouped, without_barren
 
 # How a message is to be made. Flags are plain integers because they are hashed in the inner loop.
 CONSTANTS = 1  # also compute what is d-separated from the receiver, as P(evidence) needs
@@ -31,14 +31,14 @@ class PlannedMessage:
 
     contractions: tuple[tuple[tuple[int, ...], Expression], ...]
     sent: tuple[int, ...]
-    factors: tuple[Factor, ...]  # the symbols of those sent
+    factors: tuple[Symbol, ...]  # the symbols of those sent
     constants: tuple[int, ...]
     not_barren: tuple[int, ...]
     unity: tuple[int, ...]  # those that sum to one together, though none is barren alone
 
 
 def plan_message(
-    factors: tuple[Factor, ...], keep: int, sizes: Sizes, mode: int, search: PathSearch
+    factors: tuple[Symbol, ...], keep: int, sizes: Sizes, mode: int, search: PathSearch
 ) -> PlannedMessage:
     """Plan the elimination of every variable outside `keep`, leaving a set of factors."""
     maximise = bool(mode & MAXIMISE)
@@ -84,7 +84,7 @@ def plan_message(
     return PlannedMessage(tuple(contractions), tuple(sent), symbols, constants, kept, unity)
 
 
-def _heads(factors: tuple[Factor, ...], members: list[int]) -> int:
+def _heads(factors: tuple[Symbol, ...], members: list[int]) -> int:
     """The heads of a product: none, once evidence has gone into any of its factors."""
     heads = 0
     for i in members:
@@ -111,7 +111,7 @@ class Planner:
         self._requests = self.misses = 0
 
     def message(
-        self, source: int, to: int, keep: int, mode: int, factors: tuple[Factor, ...], sizes: Sizes
+        self, source: int, to: int, keep: int, mode: int, factors: tuple[Symbol, ...], sizes: Sizes
     ) -> PlannedMessage:
         """What `plan_message` gives."""
         self._requests += 1

@@ -11,11 +11,11 @@ from lazy_einsum.model.findings import Pattern
 from lazy_einsum.planning.expressions import Expression, Held, StepWriter
 from lazy_einsum.planning.messages import CONSTANTS, JOINED, MAXIMISE, PlannedMessage, Planner
 from lazy_einsum.planning.program import Program, Sizes
-from lazy_einsum.planning.pruning import Factor
+from lazy_einsum.planning.pruning import Symbol
 from lazy_einsum.planning.rooted_tree import NO_PARENT, Place, RootedTree
 
 # A set of factors, and the register that holds each.
-HeldFactors = tuple[tuple[Factor, ...], tuple[int, ...]]
+HeldFactors = tuple[tuple[Symbol, ...], tuple[int, ...]]
 _UNITY: HeldFactors = ((), ())
 # The target of a message that goes to no clique, but into an answer.
 ANSWER = -1
@@ -27,7 +27,7 @@ class Dispatch(NamedTuple):
     source: int
     target: int
     mode: int
-    factors: tuple[Factor, ...]
+    factors: tuple[Symbol, ...]
     message: PlannedMessage
     taken: list[tuple[list[int], Expression]]  # each contraction, with its operands' registers
     registers: list[int]
@@ -226,7 +226,7 @@ class Propagation:
         target: int,
         keep: int,
         mode: int,
-        factors: tuple[Factor, ...],
+        factors: tuple[Symbol, ...],
         inputs: tuple[int, ...],
     ) -> HeldFactors:
         planner, sizes, misses = self.planner, self.tree.sizes[source], self.planner.misses

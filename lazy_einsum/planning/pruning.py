@@ -77,10 +77,10 @@ def unobserved_families(
 
 # A factor as a symbol: the mask of the variables that it ranges over (its scope), and of those over
 # which it sums to one (its heads). P(X | Y, Z) has the head X; once X is observed it has none.
-Factor = tuple[int, int]
+Symbol = tuple[int, int]
 
 
-def without_barren(factors: Sequence[Factor], keep: int) -> list[int]:
+def without_barren(factors: Sequence[Symbol], keep: int) -> list[int]:
     """The positions of the factors that are left once every barren one has gone.
 
     A factor is barren when its heads are all to be summed out and occur nowhere else, since
@@ -102,7 +102,7 @@ def without_barren(factors: Sequence[Factor], keep: int) -> list[int]:
 
 
 def grouped(
-    factors: Sequence[Factor], among: Sequence[int], keep: int
+    factors: Sequence[Symbol], among: Sequence[int], keep: int
 ) -> list[tuple[int, list[int]]]:
     """Split factors into groups joined by variables outside `keep`, each with its joint scope."""
     groups: list[tuple[int, list[int]]] = []

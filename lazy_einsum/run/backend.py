@@ -10,7 +10,7 @@ from lazy_einsum._util.errors import OptionError
 from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.program import Program
 from lazy_einsum.run import executors
-from lazy_einsum.run.executors import Executor, Numbers, UnsupportedError
+from lazy_einsum.run.executors import Arithmetic, Executor, UnsupportedError
 from lazy_einsum.run.loader import LOADER
 
 
@@ -63,7 +63,7 @@ class Backend:
         LOADER.missed_savings += saving
         LOADER.missed_runs += runs
 
-    def executor(self, name: str, program: Program, numbers: Numbers, batched: bool) -> Executor:
+    def executor(self, name: str, program: Program, numbers: Arithmetic, batched: bool) -> Executor:
         """The executor of that name, or NumPy's if that one cannot run the program."""
         kind: type[Executor] = importlib.import_module(f"{executors.__name__}.{name}").EXECUTOR
         with suppress(UnsupportedError):

@@ -17,7 +17,7 @@ from lazy_einsum.planning import memory
 from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.program import IMPOSSIBLE, MOST_KEPT, NOTHING, Outcome, Program, Request
 from lazy_einsum.run.backend import Backend
-from lazy_einsum.run.executors import Codes, Numbers, UnderflowError
+from lazy_einsum.run.executors import Arithmetic, Codes, UnderflowError
 from lazy_einsum.run.executors.numba import addresses_of, aligned, axes_of
 from lazy_einsum.run.kernels import encoding as enc
 from lazy_einsum.run.kernels.encoding import MOST_ENTRIES, MOST_LABELS, PAUSED, WIDTH
@@ -69,9 +69,14 @@ class GeneralQuery:
         return IMPOSSIBLE, spent  # Logarithms are out of range only where there is no mass.
 
     def run_pruned(
-        self, request: Request, tables: Tables, findings: Findings, flat: Floats,
-        allowed: float = math.inf, logarithmic: bool = False,
-    ) -> tuple[float, list[int]]:  # fmt: skip
+        self,
+        request: Request,
+        tables: Tables,
+        findings: Findings,
+        flat: Floats,
+        allowed: float = math.inf,
+        logarithmic: bool = False,
+    ) -> tuple[float, list[int]]:
         """Run one case in the compiled loop. Returns its total, and the pruner's `work`.
 
         The total is NaN if it is out of range, and `PAUSED` if the run was given up.
@@ -79,7 +84,7 @@ class GeneralQuery:
         log_scale = 0.0
         if findings[2]:
             try:
-                numbers: Numbers = "logarithmic" if logarithmic else "plain"
+                numbers: Arithmetic = "logarithmic" if logarithmic else "plain"
                 findings, log_scale = scale_likelihoods(findings, numbers)
             except UnderflowError:
                 log_scale = -math.inf
@@ -93,9 +98,13 @@ class GeneralQuery:
         return total + log_scale, work
 
     def run_rows(
-        self, request: Request, tables: Tables, variables: tuple[int, ...], codes: Codes,
+        self,
+        request: Request,
+        tables: Tables,
+        variables: tuple[int, ...],
+        codes: Codes,
         weights: Floats | None,
-    ) -> tuple[Floats, Floats, float]:  # fmt: skip
+    ) -> tuple[Floats, Floats, float]:
         """The answers to many cases or their weighted sum, their totals, and the seconds taken.
 
         `codes[i, row]` is the state of `variables[i]`, or -1. A case that is impossible or was
@@ -206,9 +215,14 @@ class _Pruner:
     """
 
     def __init__(
-        self, program: Program, general: Any, variables: Any, logarithmic: bool, limit: int,
+        self,
+        program: Program,
+        general: Any,
+        variables: Any,
+        logarithmic: bool,
+        limit: int,
         costs: Costs,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._logarithmic, self._limit, self._variables = logarithmic, limit, variables.copy()
         # So many multiply-adds as would exceed a budget come only in large steps.
         self._flop = costs.logarithm if logarithmic else costs.step_flop
@@ -226,10 +240,22 @@ class _Pruner:
         self._offsets, self._memory = np.empty(0, np.int32), NOTHING
         assert LOADER.library is not None
         self._call, self._record = LOADER.library.run_pruned.bind(
-            NOTHING, NOTHING, observed, 0, 0, 0, *self._single,
-            general, np.array(program.outputs, np.int32).clip(-1), self._variables,
-            np.array(program.network.topological_order[::-1], np.int32), axes, logarithmic,
-            enc.KEEP_ALL if program.traced else enc.KEEP_SMALL, costs.kept_entries, self._state,
+            NOTHING,
+            NOTHING,
+            observed,
+            0,
+            0,
+            0,
+            *self._single,
+            general,
+            np.array(program.outputs, np.int32).clip(-1),
+            self._variables,
+            np.array(program.network.topological_order[::-1], np.int32),
+            axes,
+            logarithmic,
+            enc.KEEP_ALL if program.traced else enc.KEEP_SMALL,
+            costs.kept_entries,
+            self._state,
             np.zeros(program.registers + 2, np.int32),  # aliases
             np.zeros((4, registers), np.int64),  # symbols
             np.zeros(steps, enc.STEP),
@@ -242,8 +268,10 @@ class _Pruner:
             np.zeros(count, np.int64),  # states
             self._used,
             np.zeros(2, np.int64),  # position
-            np.array(enc.NO_BLAS, np.int64), self._offsets, self._memory,
-        )  # fmt: skip
+            np.array(enc.NO_BLAS, np.int64),
+            self._offsets,
+            self._memory,
+        )
         self._tables: Tables | None = None
         self._request: Request | None = None
         self._used[0] = min(64 * len(general), limit // 16)
@@ -269,9 +297,15 @@ class _Pruner:
         return self._total[0]
 
     def run_rows(
-        self, request: Request, tables: Tables, variables: tuple[int, ...], codes: Codes,
-        counted: Floats, flat: Floats, allowed: float,
-    ) -> Floats:  # fmt: skip
+        self,
+        request: Request,
+        tables: Tables,
+        variables: tuple[int, ...],
+        codes: Codes,
+        counted: Floats,
+        flat: Floats,
+        allowed: float,
+    ) -> Floats:
         """Add many cases' answers to `flat`, weighted if `counted`, and return their totals."""
         record, totals = self._record, np.empty(codes.shape[1])
         arrays = totals, counted, np.array(variables, np.int32), np.ascontiguousarray(codes)
@@ -281,9 +315,14 @@ class _Pruner:
         return totals
 
     def _run(
-        self, request: Request, tables: Tables, columns: int, flat: Floats, allowed: float,
+        self,
+        request: Request,
+        tables: Tables,
+        columns: int,
+        flat: Floats,
+        allowed: float,
         totals: Any,
-    ) -> None:  # fmt: skip
+    ) -> None:
         if request is not self._request or tables is not self._tables:
             self._switch_to(request, tables)
         record = self._record

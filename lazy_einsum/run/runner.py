@@ -13,7 +13,7 @@ from lazy_einsum.model.findings import Findings
 from lazy_einsum.model.indexed import Tables
 from lazy_einsum.planning.program import IMPOSSIBLE, Outcome, Program
 from lazy_einsum.run.backend import Backend
-from lazy_einsum.run.executors import Executor, Numbers, UnderflowError
+from lazy_einsum.run.executors import Arithmetic, Executor, UnderflowError
 from lazy_einsum.run.underflow import EXACT, SAFE_BITS, logarithm
 
 # Likelihoods whose largest entries have so large a product are left as they are.
@@ -30,10 +30,10 @@ class Runner:
     share: float = 1.0  # of a query that one run is, among several slices or trees
 
     def __post_init__(self) -> None:
-        self._executors: dict[tuple[str, Numbers, bool], Executor] = {}
+        self._executors: dict[tuple[str, Arithmetic, bool], Executor] = {}
         self._expensive = self.backend.costs.worth_rescaling(self.program)
         # The kinds of number to try, in order.
-        self._kinds: Sequence[Numbers] = "plain", "logarithmic"
+        self._kinds: Sequence[Arithmetic] = "plain", "logarithmic"
         if self.program.traced:
             self._kinds = ("logarithmic",)
         elif self._expensive and len(self.program.network.potentials) > 1:
@@ -60,7 +60,7 @@ class Runner:
             if executor is not but:
                 executor.release_workspace()
 
-    def _run_on(self, numbers: Numbers, tables: Tables, findings: Findings) -> Outcome:
+    def _run_on(self, numbers: Arithmetic, tables: Tables, findings: Findings) -> Outcome:
         scaled, log_scale = scale_likelihoods(findings, numbers)
         if log_scale == -math.inf:
             return IMPOSSIBLE
@@ -77,7 +77,7 @@ class Runner:
         ranges = (math.log(min(weights)) - math.log(max(weights)) for weights in positive)
         return [0.0, *map(tables.log_least, self.program.tables), *ranges]
 
-    def executor(self, numbers: Numbers, cases: int | None = None) -> Executor:
+    def executor(self, numbers: Arithmetic, cases: int | None = None) -> Executor:
         """The executor for one run, or for a batch of so many `cases`."""
         backend, program, batched = self.backend, self.program, cases is not None
         if not backend.is_final:
@@ -96,7 +96,7 @@ class Runner:
         return executor
 
 
-def scale_likelihoods(findings: Findings, numbers: Numbers) -> tuple[Findings, float]:
+def scale_likelihoods(findings: Findings, numbers: Arithmetic) -> tuple[Findings, float]:
     """The findings as an executor takes them, and the log of what they were divided by."""
     pattern, states, likelihoods = findings
     if not likelihoods:

@@ -28,7 +28,7 @@ from lazy_einsum.model.node import Floats
 from lazy_einsum.planning.memory import ENTRY
 from lazy_einsum.planning.program import Program
 from lazy_einsum.run.backend import Backend
-from lazy_einsum.run.executors import Codes, Numbers, UnsupportedError
+from lazy_einsum.run.executors import Arithmetic, Codes, UnsupportedError
 from lazy_einsum.run.executors.numba import LinkedProgram, aligned
 from lazy_einsum.run.kernels.encoding import BLANK, ECHO, MOVE, NO_BLAS, OUTPUT, WIDTH
 from lazy_einsum.run.runner import Runner
@@ -101,9 +101,13 @@ class Sweep:
     """
 
     def __init__(
-        self, stages: Sequence[RowProgram], tape: Tape, backend: Backend, backward: bool = False,
+        self,
+        stages: Sequence[RowProgram],
+        tape: Tape,
+        backend: Backend,
+        backward: bool = False,
         counting: bool = False,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.stages, self.backend, self.backward = stages, backend, backward
         self.counting, self.maximising = counting, stages[0].program.traced
         # A total is that of the constants times the message's, unless the program has it whole.
@@ -165,7 +169,7 @@ class Sweep:
     def _link(self) -> None:
         """Lay the programs end to end, for each kind of number, in memory that they share."""
         limit, costs = self.backend.limit, self.backend.costs._replace(blas=NO_BLAS)
-        kinds: list[Numbers] = ["logarithmic"] if self.maximising else ["plain", "logarithmic"]
+        kinds: list[Arithmetic] = ["logarithmic"] if self.maximising else ["plain", "logarithmic"]
         pairs = [
             (stage, LinkedProgram(stage.program, numbers, False, limit, costs))
             for stage in self.stages

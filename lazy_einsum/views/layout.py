@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from lazy_einsum.model.graph import reached
 from lazy_einsum.model.node import Floats
-from lazy_einsum.views.shapes import Arc, Point, Size
+from lazy_einsum.views.shapes import Link, Point, Size
 
 _GAP = 26, 36
 _GAP_SIDEWAYS, _LANE = 64, 13  # between layers that stand side by side; for an arc to pass
@@ -47,7 +47,7 @@ class Page(NamedTuple):
 
 def arranged(
     sizes: Sequence[Size],
-    arcs: Sequence[Arc],
+    arcs: Sequence[Link],
     directed: bool,
     room: Size,
     authored: Mapping[int, Point],
@@ -71,12 +71,12 @@ def arranged(
     return [(float(placed[v][0]), float(placed[v][1])) for v in range(len(sizes))], page
 
 
-def _in_layers(arcs: Sequence[Arc], depth: list[int], sizes: Floats, room: Size) -> Floats | None:
+def _in_layers(arcs: Sequence[Link], depth: list[int], sizes: Floats, room: Size) -> Floats | None:
     """Parents above their children, or else to their left, if either can be read.
 
     After Sugiyama, Tagawa and Toda (1981): an arc keeps a lane in each layer that it passes.
     """
-    count, depth, steps, most = len(depth), [*depth], list[Arc](), np.divide(room, _LEGIBLE)
+    count, depth, steps, most = len(depth), [*depth], list[Link](), np.divide(room, _LEGIBLE)
     for a, b in arcs:
         lanes = range(len(depth), len(depth) + depth[b] - depth[a] - 1)
         depth += range(depth[a] + 1, depth[b])
@@ -93,7 +93,7 @@ def _in_layers(arcs: Sequence[Arc], depth: list[int], sizes: Floats, room: Size)
     return None
 
 
-def _depths(count: int, arcs: Sequence[Arc]) -> list[int]:
+def _depths(count: int, arcs: Sequence[Link]) -> list[int]:
     """The layer of each node, such that arcs are short, and point down unless there is a cycle."""
     depth = [0] * count
     for parent, child in [*arcs] * count:
@@ -116,13 +116,13 @@ def _depths(count: int, arcs: Sequence[Arc]) -> list[int]:
     return [own - min(depth[u] for u in part) for own, part in zip(depth, parts, strict=True)]
 
 
-def _ends(count: int, arcs: Sequence[Arc]) -> tuple[list[list[int]], list[list[int]]]:
+def _ends(count: int, arcs: Sequence[Link]) -> tuple[list[list[int]], list[list[int]]]:
     """Each node's children, and its parents."""
     children = [[b for a, b in arcs if a == v] for v in range(count)]
     return children, [[a for a, b in arcs if b == v] for v in range(count)]
 
 
-def _aligned(depth: Sequence[int], steps: Sequence[Arc], widths: Floats) -> Floats:
+def _aligned(depth: Sequence[int], steps: Sequence[Link], widths: Floats) -> Floats:
     """The middle of each node along its layer, with few crossings and near its neighbours."""
     layers = [[v for v, own in enumerate(depth) if own == d] for d in sorted({*depth})]
     (down, up), place = _ends(len(depth), steps), [0] * len(depth)
@@ -154,7 +154,7 @@ def _aligned(depth: Sequence[int], steps: Sequence[Arc], widths: Floats) -> Floa
     return xs
 
 
-def _in_rows(arcs: Sequence[Arc], directed: bool, sizes: Floats, room: Size) -> Floats:
+def _in_rows(arcs: Sequence[Link], directed: bool, sizes: Floats, room: Size) -> Floats:
     """In layers if they suit, and else wrapped into a grid of the frame's shape."""
     depth = _depths(count := len(sizes), arcs)
     acyclic = directed and all(depth[a] < depth[b] for a, b in arcs)
@@ -176,7 +176,7 @@ def _in_rows(arcs: Sequence[Arc], directed: bool, sizes: Floats, room: Size) -> 
     return np.array([lefts, tops]).T
 
 
-def _shorten(cell_of: list[int], arcs: Sequence[Arc], rows: int, columns: int, flow: bool) -> None:
+def _shorten(cell_of: list[int], arcs: Sequence[Link], rows: int, columns: int, flow: bool) -> None:
     """Swap cells' contents by simulated annealing, for arcs that are short and `flow` down."""
     cells = np.arange(rows * columns)
     down, across = (place - place[:, None] for place in np.divmod(cells, columns))

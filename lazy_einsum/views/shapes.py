@@ -18,7 +18,7 @@ from lazy_einsum.views.markup import BLUE, GREEN, ROSE, VIOLET, escape, note
 
 Point = tuple[float, float]
 Size = tuple[float, float]
-Arc = tuple[int, int]
+Link = tuple[int, int]
 Span = tuple[int, int]
 
 MARGIN, LINE = 6, 15

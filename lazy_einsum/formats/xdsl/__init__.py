@@ -43,7 +43,7 @@ _PLACES = re.compile(r"plate|anchor|init|term|(?:contemporal)?\Z")  # how their 
 _GAP = 120  # between sheets
 
 
-class _Definition(NamedTuple):
+class _DefiningElement(NamedTuple):
     element: Element
     parents: list[str]
     start: int = 0
@@ -51,7 +51,7 @@ class _Definition(NamedTuple):
 
 def read(source: Source) -> Assembled:
     root, assembly = markup.parse(source), Assembly(source)
-    page = _Page(root)
+    page = _Display(root)
     nodes = root.one("nodes", "the file").children
     nodes.sort(key=lambda node: page.order.get(node.id, len(page.order)))
     for node in nodes:
@@ -63,7 +63,7 @@ def read(source: Source) -> Assembled:
     properties = {node.id: {own.id: own.text for own in node.all("property")} for node in nodes}
     for node in nodes:
         _declare(assembly, node, page, properties[node.id])
-    definitions = [_Definition(node, _parents(node)) for node in nodes]
+    definitions = [_DefiningElement(node, _parents(node)) for node in nodes]
     if root.all("dynamic") or any("dynamic" in node.attributes for node in nodes):
         definitions += list(_later(assembly, root, definitions))
     tables = [
@@ -80,7 +80,7 @@ def read(source: Source) -> Assembled:
     return assembly.model(page.name, revised=lambda found: writer.undone(found, properties))
 
 
-class _Page:
+class _Display:
     """What GeNIe draws."""
 
     def __init__(self, root: Element) -> None:
@@ -115,7 +115,7 @@ class _Page:
             self._add(submodel)
 
 
-def _declare(assembly: Assembly, node: Element, page: _Page, kept: Mapping[str, str]) -> None:
+def _declare(assembly: Assembly, node: Element, page: _Display, kept: Mapping[str, str]) -> None:
     name, elements = node.id, node.all("state")
     bounds, levels = _words(node, "intervals"), _words(node, "pointvalues", "values")
     states = [state.id for state in elements]
@@ -160,7 +160,9 @@ def _parents(node: Element) -> list[str]:
     return node.one("parents", repr(node.id)).text.split() if node.all("parents") else []
 
 
-def _later(assembly: Assembly, root: Element, first: list[_Definition]) -> Iterator[_Definition]:
+def _later(
+    assembly: Assembly, root: Element, first: list[_DefiningElement]
+) -> Iterator[_DefiningElement]:
     """The definitions for the steps after the first."""
     places, tags = {}, {node.id: node.tag for node, _, _ in first}
     orders: dict[str, dict[int, Element]] = {}
@@ -193,7 +195,7 @@ def _later(assembly: Assembly, root: Element, first: list[_Definition]) -> Itera
             lasting = lasting + [assembly.earlier(own, lag, later.at) for own in _parents(later)]
             if (links := links + len(lasting)) > MOST_NODES:
                 raise Fault(f"there are over {MOST_NODES:,} temporal arcs", later.at)
-            yield _Definition(later, lasting, lag)
+            yield _DefiningElement(later, lasting, lag)
 
 
 def _define(

@@ -29,7 +29,7 @@ from lazy_einsum.planning.rooted_tree import RootedTree
 from lazy_einsum.run.underflow import underflowing
 
 # Each target's distribution, and the log of P(evidence).
-Answer = tuple[dict[int, Floats], float]
+MarginalsAndTotal = tuple[dict[int, Floats], float]
 # Each clique with its finished potential. The root comes first, as soon as collecting is done.
 Beliefs = Iterator[tuple[int, Potential]]
 
@@ -69,7 +69,9 @@ class Architecture(ABC):
         return np.concatenate([NOTHING, *(found[v] for v in targets or ())]), total
 
     @abstractmethod
-    def _answer(self, targets: Sequence[int] | None, findings: Findings, algebra: Plain) -> Answer:
+    def _answer(
+        self, targets: Sequence[int] | None, findings: Findings, algebra: Plain
+    ) -> MarginalsAndTotal:
         """Raises `ZeroMassError` if the evidence is impossible."""
 
     def _likelihood(self, v: int, weights: Floats, algebra: Plain) -> Potential:
@@ -98,7 +100,9 @@ class CliqueTables(Architecture):
     ) -> Beliefs:
         """`findings` holds each clique's evidence. `initial` must be left as it is."""
 
-    def _answer(self, targets: Sequence[int] | None, findings: Findings, algebra: Plain) -> Answer:
+    def _answer(
+        self, targets: Sequence[int] | None, findings: Findings, algebra: Plain
+    ) -> MarginalsAndTotal:
         initial = self._initial_with(algebra, findings[0].intervened)
         known, weights = by_variable(findings)
         weights |= {v: self._certain(v, state) for v, state in known.items()}
@@ -285,7 +289,9 @@ class BucketElimination(Architecture):
     It only collects, so each target takes an elimination of its own.
     """
 
-    def _answer(self, targets: Sequence[int] | None, findings: Findings, algebra: Plain) -> Answer:
+    def _answer(
+        self, targets: Sequence[int] | None, findings: Findings, algebra: Plain
+    ) -> MarginalsAndTotal:
         network, pattern = self.network, findings[0]
         known, weights = by_variable(findings)
 

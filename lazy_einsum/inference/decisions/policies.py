@@ -171,7 +171,7 @@ def _best_of_all(
     if any(counts[axes[-1]] * size(axes) > _SEARCHED for axes in tried):
         return {}
     at_stake = {name: payoffs[name] for stage in group for name in stage.at_stake}
-    search = _Search(nodes, at_stake, chance, last)
+    search = _StrategySearch(nodes, at_stake, chance, last)
     for *read, decision in tried:
         search.add_plan(decision, read)
     for *_, decision in tried[:-1]:  # Pruning the last would cost more than trying it.
@@ -179,7 +179,7 @@ def _best_of_all(
     return search.best()
 
 
-class _Search:
+class _StrategySearch:
     """The best of all strategies, for decisions whose policies depend on one another.
 
     A decision gets one more parent, its *plan*, with a state for each policy that it could follow.

@@ -57,15 +57,15 @@ def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
         raise OptionError(f"seed must be {wanted}, not {quoted(seed)}") from None
 
 
-class _Seed:
+class _KeptSeed:
     """A `SeedSequence` that keeps its state, which takes as long to make as a case to draw."""
 
     def __init__(self, seed: int) -> None:
-        np.random.bit_generator.ISeedSequence.register(_Seed)
+        np.random.bit_generator.ISeedSequence.register(_KeptSeed)
         self._state = np.random.SeedSequence(seed).generate_state(4, np.uint64)
 
     def generate_state(self, *_: object) -> Any:
         return self._state
 
 
-_seed: Any = lru_cache(_KEPT)(_Seed)
+_seed: Any = lru_cache(_KEPT)(_KeptSeed)

@@ -20,10 +20,10 @@ from lazy_einsum.planning.propagation import Propagation
 from lazy_einsum.planning.pruning import Relevance
 from lazy_einsum.planning.question import Question
 
-Scopes = Mapping[int, Sequence[int]]
+KeyedScopes = Mapping[int, Sequence[int]]
 # For some joints: a register and its axes, along any others of which the joint is the same. With no
 # register, it is a one.
-Outputs = dict[int, tuple[int | None, list[int]]]
+JointRegisters = dict[int, tuple[int | None, list[int]]]
 
 
 class Joints(Question):
@@ -32,7 +32,9 @@ class Joints(Question):
     A joint has its scope's axes in order, those of observed variables too.
     """
 
-    def __init__(self, network: IndexedNetwork, over: Scopes, logarithms: bool = False) -> None:
+    def __init__(
+        self, network: IndexedNetwork, over: KeyedScopes, logarithms: bool = False
+    ) -> None:
         self.network, self.over, self.logarithms = network, over, logarithms
         sizes = (math.prod(map(network.sizes.__getitem__, scope)) for scope in over.values())
         ends = [0, *accumulate(sizes)]
@@ -49,7 +51,7 @@ class Joints(Question):
         return [*filter(None, self.unobserved(pattern).values())]
 
     def program(self, propagation: Propagation, joints: Sequence[int]) -> Program:
-        registers, outputs = iter(joints), Outputs()
+        registers, outputs = iter(joints), JointRegisters()
         for key, free in self.unobserved(propagation.pattern).items():
             if free:
                 outputs[key] = next(registers), sorted(free, key=propagation.tree.bits.__getitem__)
@@ -59,7 +61,7 @@ class Joints(Question):
                 outputs[key] = None, []
         return self.laid_out(propagation, outputs)
 
-    def laid_out(self, propagation: Propagation, outputs: Outputs) -> Program:
+    def laid_out(self, propagation: Propagation, outputs: JointRegisters) -> Program:
         """The program that gives these outputs, with a readout unless they lie right already."""
         registers = [register for register, _ in outputs.values() if register is not None]
         ready = len(registers) == len(self.over) and all(
@@ -72,7 +74,7 @@ class Joints(Question):
 class _Readout:
     """Puts outputs where the evidence allows in their joints, and zeros elsewhere."""
 
-    def __init__(self, question: Joints, observed: Sequence[int], outputs: Outputs) -> None:
+    def __init__(self, question: Joints, observed: Sequence[int], outputs: JointRegisters) -> None:
         self._question, self._observed, self._outputs = question, observed, outputs
 
     def __call__(self, outcome: Outcome, findings: Findings) -> Outcome:
@@ -163,7 +165,7 @@ class Derivatives(Joints):
         found, bit = propagation.differentiate(), propagation.tree.bits.__getitem__
         if propagation.general:
             return propagation.program([(found.get(v) or [ALONE])[0] for v in self.over])
-        outputs = Outputs()
+        outputs = JointRegisters()
         for v, free in self.unobserved(propagation.pattern).items():
             if v in found:
                 register, scope = found[v] or (None, 0)

@@ -99,9 +99,12 @@ def conditional(
 
 
 def joint_table(
-    inference: Inference, variables: tuple[int, ...], findings: Findings, logarithms: bool = False,
+    inference: Inference,
+    variables: tuple[int, ...],
+    findings: Findings,
+    logarithms: bool = False,
     total: bool = False,
-) -> Outcome:  # fmt: skip
+) -> Outcome:
     """`JointOver`'s outcome, with the axes of `variables` in their order, observed ones too."""
     network, limit = inference.network, inference.backend.limit
     shape = [network.sizes[v] for v in variables]

@@ -51,9 +51,9 @@ _KEPT_BYTES = 2**26
 _FEW_ENTRIES = 4096
 
 # A state for each variable of the network, and then a one.
-StateNumbers = NDArray[np.intp]
+Configuration = NDArray[np.intp]
 # Explanations in order, each with its log-probability.
-Ranked = Iterator[tuple[StateNumbers, float]]
+Ranked = Iterator[tuple[Configuration, float]]
 
 
 def k_best(
@@ -85,7 +85,7 @@ def k_best(
                 yield Assignment(named | {names[v]: states[v][found[v]] for v in changed}, last)
 
     def by_maxima() -> Ranked:
-        return _Search(inference, findings, variables).ranked(first)
+        return _Enumeration(inference, findings, variables).ranked(first)
 
     def from_joint() -> Ranked:
         table = joint_table(inference, (*free,), findings, logarithms=True)[0]
@@ -125,7 +125,7 @@ def _choosing(program: Program) -> list[Step]:
     ]
 
 
-class _Choices:
+class _Decoder:
     """The choices of all a program's steps, end to end, and where its outputs have their terms."""
 
     def __init__(self, program: Program) -> None:
@@ -163,14 +163,14 @@ class _Choices:
         self._moves = np.concatenate(moves, axis=1)
         self._steps = np.arange(len(self._chosen)).repeat(np.diff(self._starts))
 
-    def take(self, states: StateNumbers, choice: int) -> int:
+    def take(self, states: Configuration, choice: int) -> int:
         """Write a choice into the states. Returns where the choices of the later steps start."""
         step = self._steps.item(choice)
         for v, stride in self._chosen[step].items():
             states[v] = (choice - self._starts[step]) // stride % self._sizes[v]
         return self._starts[step + 1]
 
-    def settle(self, outputs: Floats, states: StateNumbers, start: int, width: float) -> Floats:
+    def settle(self, outputs: Floats, states: Configuration, start: int, width: float) -> Floats:
         """Make the choices from `start` on the best, and return the regrets of all the others.
 
         Every step is looked at in each round, which settles at least the first that is wrong.
@@ -191,10 +191,10 @@ class _Choices:
         return np.empty(0)
 
 
-_choices: WeakKeyDictionary[Program, _Choices] = WeakKeyDictionary()
+_choices: WeakKeyDictionary[Program, _Decoder] = WeakKeyDictionary()
 
 
-class _Search:
+class _Enumeration:
     """One call's search. A program in slices has a best explanation in each, to start from."""
 
     def __init__(
@@ -209,21 +209,21 @@ class _Search:
         self._runner, findings = _route(inference, maximum, findings)
         self._tables, program = inference.tables, self._runner.program
         self._slices = [*slices(program, findings)] if program.cutset else [(findings, 0.0)]
-        self._choices = _choices.get(program) or _choices.setdefault(program, _Choices(program))
+        self._choices = _choices.get(program) or _choices.setdefault(program, _Decoder(program))
         self._room = min(_KEPT_BYTES, inference.backend.limit // 4)
         self._last: tuple[int, Floats] = -1, np.empty(0)
 
-    def ranked(self, near: StateNumbers) -> Ranked:
+    def ranked(self, near: Configuration) -> Ranked:
         """Every possible explanation. Of the tied best, it starts from one like `near`."""
         totals = [self._run(i) + weight for i, (_, weight) in enumerate(self._slices)]
         self._width, tickets = tie_width(max(totals)), count()
         levels = _Levels(self._width)
         # Each entry is a detour from an explanation of some slice, and the detours after it.
         queue: list[
-            tuple[float, int, float, int, StateNumbers, int, Iterator[tuple[float, int]]]
+            tuple[float, int, float, int, Configuration, int, Iterator[tuple[float, int]]]
         ] = []
 
-        def wait(part: int, states: StateNumbers, detours: Iterator[tuple[float, int]]) -> None:
+        def wait(part: int, states: Configuration, detours: Iterator[tuple[float, int]]) -> None:
             for total, choice in islice(detours, 1):
                 entry = -levels.of(total), next(tickets), total, part, states, choice, detours
                 heapq.heappush(queue, entry)
@@ -242,7 +242,7 @@ class _Search:
             wait(part, states, self._detours(part, states, start, total, regrets))
 
     def _detours(
-        self, part: int, states: StateNumbers, start: int, total: float, regrets: Floats
+        self, part: int, states: Configuration, start: int, total: float, regrets: Floats
     ) -> Iterator[tuple[float, int]]:
         """The choices that could follow an explanation's last detour, best first, with totals."""
         kept, taken = self._room > 0, []
@@ -257,7 +257,7 @@ class _Search:
                 regrets = self._settle(part, states, start)
                 regrets[taken] = math.inf
 
-    def _settle(self, part: int, states: StateNumbers, start: int) -> Floats:
+    def _settle(self, part: int, states: Configuration, start: int) -> Floats:
         if self._last[0] != part:
             self._run(part)
         return self._choices.settle(self._last[1], states, start, self._width)
@@ -321,7 +321,7 @@ class _Levels:
         return self._known.setdefault(at, value)
 
 
-def _entries(logarithms: Floats, variables: list[int], others: StateNumbers) -> Ranked:
+def _entries(logarithms: Floats, variables: list[int], others: Configuration) -> Ranked:
     """The possible entries of a table over some variables, with ties in the table's order."""
     flat = logarithms.ravel()
     order = np.argsort(-flat)[: np.count_nonzero(flat > -math.inf)]

@@ -86,11 +86,11 @@ def sample(
     )
 
 
-_States = tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.object_]]
-_known: WeakKeyDictionary[IndexedNetwork, _States] = WeakKeyDictionary()
+_StateIndex = tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.object_]]
+_known: WeakKeyDictionary[IndexedNetwork, _StateIndex] = WeakKeyDictionary()
 
 
-def _states_end_to_end(network: IndexedNetwork) -> _States:
+def _states_end_to_end(network: IndexedNetwork) -> _StateIndex:
     """Each visible variable's row of numbers, where its states start, and all their names."""
     if (found := _known.get(network)) is None:
         count = len(network.names)

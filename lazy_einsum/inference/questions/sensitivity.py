@@ -85,7 +85,7 @@ class _Analysis:
         entries = np.concatenate([[], *map(inference.tables.logarithm, tables)], axis=None)
         widths = np.array([network.sizes[v] for v in tables], np.intp)
         heights = np.array([*map(network.entries, tables)], np.intp) // widths
-        self._rows = _Rows(entries, widths.repeat(heights))
+        self._rows = _Covariation(entries, widths.repeat(heights))
 
     def slopes(self, state: int, findings: Findings) -> Floats:
         """The derivatives of the state's probability by the entries, end to end."""
@@ -108,7 +108,7 @@ class _Analysis:
             return self._rows.covaried(rise, fall)
 
 
-class _Rows:
+class _Covariation:
     """The rows of some tables, end to end, and how the rest of each gives way to one entry.
 
     It works on logarithms, as an entry too small for a float may have a derivative too large.

@@ -21,7 +21,7 @@ from lazy_einsum.model.node import Floats
 _COLUMNS_SHOWN = 24
 
 
-class _Table(Mapping[tuple[str, ...], Value], Viewable):
+class _LabelledArray(Mapping[tuple[str, ...], Value], Viewable):
     """An array with an axis for each of some variables. A key has states for the first `keyed`."""
 
     __slots__ = ("_axes", "_findings", "_keyed", "_network", "_table")
@@ -80,7 +80,7 @@ class _Table(Mapping[tuple[str, ...], Value], Viewable):
         return tuple(map(position, names, self._states, states))
 
 
-class Joint(_Table[float]):
+class Joint(_LabelledArray[float]):
     """What `Engine.joint` gives: a mapping from a tuple of states to its probability.
 
     A key has a state for each of `variables`, matched as in evidence; any other is a `KeyError`.
@@ -108,7 +108,7 @@ class Joint(_Table[float]):
         return text.table([*self.variables, "probability"], rows, len(self) - len(rows))
 
 
-class Conditional(_Table[Joint]):
+class Conditional(_LabelledArray[Joint]):
     """What `Engine.conditional` gives: a mapping from each condition to a `Joint` of `variables`.
 
     A condition has a state for each of `given`, matched as in evidence; any other is a `KeyError`.

@@ -109,7 +109,7 @@ class Filter:
         return f"<Filter: {self._time:,} steps, log P(findings) = {self._log_probability:.6g}>"
 
 
-class _Route(NamedTuple):
+class _StepSweep(NamedTuple):
     """A sweep over one row, which serves some patterns of findings."""
 
     sweep: Sweep
@@ -128,7 +128,7 @@ class Stepper(Timeline):
         super().__init__(dynamic, backend, memory_limit)
         self._targets, self._options = self.targets(targets), (backend, memory_limit)
         self.read, self._lock = EvidenceReader(self.network).read, threading.Lock()
-        self._routes: Cache[Any, _Route] = Cache(self.limit // 2, 4 * _OWN_PROGRAMS)
+        self._routes: Cache[Any, _StepSweep] = Cache(self.limit // 2, 4 * _OWN_PROGRAMS)
         self._keys: Cache[Any, Any] = Cache(count=1024)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -190,7 +190,7 @@ class Stepper(Timeline):
         key = time, frozenset(observed), frozenset(given - observed), pattern.intervened
         return self._keys.put((time, pattern, *known), key)
 
-    def _route(self, key: Any) -> _Route:
+    def _route(self, key: Any) -> _StepSweep:
         time, observed, soft, forced = key
         step, places = self.at(time), range(len(self.at(time).origins))
         columns, shown = self.columns(
@@ -204,7 +204,7 @@ class Stepper(Timeline):
         (sweep := Sweep([stage], tape, self.backend)).is_native()
         numbers = zip(step.after, self.at(time + 1).before, strict=True)
         known = {v: later for v, later in numbers if v in observed}
-        route = _Route(sweep, cells[0].data, columns, before + after, known)
+        route = _StepSweep(sweep, cells[0].data, columns, before + after, known)
         return self._routes.put(key, route, sweep.nbytes)
 
 

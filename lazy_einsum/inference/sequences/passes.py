@@ -42,9 +42,13 @@ class Passes:
     """
 
     def __init__(
-        self, timeline: Timeline, recording: Recording, shown: Mapping[int, int] = {},
-        learnt: Collection[int] = (), times: int = 1,
-    ) -> None:  # fmt: skip
+        self,
+        timeline: Timeline,
+        recording: Recording,
+        shown: Mapping[int, int] = {},
+        learnt: Collection[int] = (),
+        times: int = 1,
+    ) -> None:
         self._timeline, self._recording, self._done = timeline, recording, 0.0
         count, backend = len(recording.step), timeline.backend
         kinds, lengths, firsts, self._sliced = self._kinds(times)

@@ -38,7 +38,7 @@ _CALENDAR = [
 ]
 _DIGITS = re.compile(r"\d+")
 
-_Fault = tuple[int, str]
+_Disorder = tuple[int, str]
 
 
 class Recording:
@@ -208,7 +208,7 @@ def _in_order(source: OpenCases, network: IndexedNetwork) -> tuple[Cases, Longs]
     return cases, sequence
 
 
-def _disorder(column: Column, name: str, sequence: Longs, strict: bool) -> _Fault | None:
+def _disorder(column: Column, name: str, sequence: Longs, strict: bool) -> _Disorder | None:
     """The first row at which a column does not simply ascend, and what it does there."""
     (values, picks), order = column, sequence.argsort(kind="stable")
     rows = order[picks[order] >= 0]

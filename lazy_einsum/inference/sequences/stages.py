@@ -100,9 +100,16 @@ class StepCompiler:
     """
 
     def __init__(
-        self, timeline: Timeline, time: int, last: bool, observed: Collection[int],
-        soft: Collection[int], forcible: Collection[int], places: Sequence[int], times: int = 1,
-    ) -> None:  # fmt: skip
+        self,
+        timeline: Timeline,
+        time: int,
+        last: bool,
+        observed: Collection[int],
+        soft: Collection[int],
+        forcible: Collection[int],
+        places: Sequence[int],
+        times: int = 1,
+    ) -> None:
         self._timeline, self._step, self._times = timeline, (step := timeline.at(time)), times
         self._before = [v for v in step.before if v not in observed]
         self._carried = [] if last else step.after
@@ -138,7 +145,7 @@ class StepCompiler:
         else:  # The total is the message's own, times that of what does not bear on it.
             found = relevance(network, pattern, self._after)
         tables = Relevance(*([v for v in part if v in self._own] for part in found))
-        stage = self._stage(_Step(tables, outputs, shown is not None), pattern, outputs)
+        stage = self._stage(_StepQuestion(tables, outputs, shown is not None), pattern, outputs)
         if maximising:
             steps = [(*step[:3], replace(step[3], maximise=True)) for step in stage.program.steps]
             stage = stage._replace(program=replace(stage.program, steps=steps, traced=True))
@@ -157,7 +164,7 @@ class StepCompiler:
         ]
         own = self._own | ({len(network) - 1} if self._after else set())
         tables = [v for v in ancestral_set(network, pattern, [*shown, *counted]) if v in own]
-        return self._stage(_Step(Relevance(tables), outputs, False), pattern, outputs)
+        return self._stage(_StepQuestion(Relevance(tables), outputs, False), pattern, outputs)
 
     def tracing(self) -> RowProgram:
         """The best states of all that the next step has not decided."""
@@ -168,7 +175,7 @@ class StepCompiler:
         outputs = [Output(v, (), self._places[v]) for v in free]
         static = self._timeline.static.intersection(self._before)  # The row before needs them too.
         outputs += [Output(v, (), self._places[v] - len(self._timeline.network)) for v in static]
-        return self._stage(_Step(Relevance(tables), (), True, free), pattern, outputs)
+        return self._stage(_StepQuestion(Relevance(tables), (), True, free), pattern, outputs)
 
     def _marginals(self, shown: Mapping[int, int]) -> list[Output]:
         free = {v for v in shown if self._network.sizes[v] > 1} - self._observed
@@ -182,7 +189,7 @@ class StepCompiler:
         return RowProgram(plan.program, self._tables, *wiring, question.total)
 
 
-class _Step(Question):
+class _StepQuestion(Question):
     """A question about the product of just these tables.
 
     It outputs the logarithms of each joint that has a variable, up to a constant of its own; or,
@@ -190,9 +197,12 @@ class _Step(Question):
     """
 
     def __init__(
-        self, tables: Relevance, outputs: Sequence[Output], total: bool,
+        self,
+        tables: Relevance,
+        outputs: Sequence[Output],
+        total: bool,
         maximisers: Sequence[int] | None = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._tables, self.total, self._maximisers = tables, total, maximisers
         self._scopes = [output.scope for output in outputs if output.scope]
         self.joined = outputs[0].scope if outputs else ()

@@ -16,7 +16,7 @@ from lazy_einsum.planning.costs import Costs
 from lazy_einsum.planning.program import IMPOSSIBLE, Outcome, Program
 
 # Floats as they are, floats rescaled by powers of two after each step, or their logarithms.
-Numbers = Literal["plain", "rescaled", "logarithmic"]
+Arithmetic = Literal["plain", "rescaled", "logarithmic"]
 Codes = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 
@@ -41,7 +41,7 @@ class Executor(ABC):
     """
 
     program: Program
-    numbers: Numbers
+    numbers: Arithmetic
     batched: bool
     limit: int
     costs: Costs
