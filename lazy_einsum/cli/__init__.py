@@ -11,13 +11,13 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import NoReturn
 
 import lazy_einsum
 from lazy_einsum._util.errors import LazyEinsumError
 from lazy_einsum.cli import cases, models  # noqa: F401  (they register)
-from lazy_einsum.cli.arguments import COMMANDS
+from lazy_einsum.cli.arguments import COMMANDS, check_output
 
 # What the library's messages advise in Python, and the same from a shell.
 _ADVICE = {
@@ -44,6 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), _unwinding(), _checked_output():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
             args = _parser().parse_args(argv)
+            check_output(args)
             args.run(args)
             sys.stdout.flush()
     except SystemExit as stop:
@@ -78,6 +79,12 @@ def _unwinding() -> Iterator[None]:
 def _checked_output() -> Iterator[None]:
     """Standard output has a buffer here. Without one, as under `-u`, a short write is lost."""
     with ExitStack() as stack:
+        # Where a stream is closed, remarks are dropped, but writing an answer fails.
+        if sys.stderr is None:
+            stack.enter_context(redirect_stderr(io.StringIO()))
+        if sys.stdout is None:
+            unwritable = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+            stack.enter_context(redirect_stdout(stack.enter_context(unwritable)))
         if isinstance(out := sys.stdout, io.TextIOWrapper):
             if isinstance(out.buffer, io.FileIO):
                 with suppress(OSError):

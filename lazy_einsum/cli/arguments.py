@@ -124,15 +124,16 @@ def case_file(args: Args) -> CaseFile:
 
 def check_output(args: Args) -> None:
     """It is an `OptionError` to write over a file that the command reads."""
+    output = getattr(args, "output", None)
     for name, what in ("network", "network"), ("cases", "cases"), ("evidence_file", "evidence"):
         path = getattr(args, name, None)
         try:
             read = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path or "")
-            written = os.stat(args.output) if args.output else os.fstat(sys.stdout.fileno())
+            written = os.stat(output) if output else os.fstat(sys.stdout.fileno())
         except (OSError, ValueError, AttributeError):  # One of them is not there, or is no file.
             continue
         if os.path.samestat(read, written) and stat.S_ISREG(read.st_mode):
-            raise OptionError(f"{args.output or path}: the output would replace the {what}")
+            raise OptionError(f"{output or path}: the output would replace the {what}")
 
 
 def bar_shown(args: Args) -> bool | None:

@@ -66,7 +66,6 @@ def batch(args: Args) -> None:
     if isinstance(net, InfluenceDiagram):
         problem = "this is an influence diagram, which `lazy-einsum solve` takes a case at a time"
         raise FormatError(problem, args.network)
-    arguments.check_output(args)
     evidence, targets = arguments.evidence(args, net), arguments.targets(args, net)
     scorer = Scorer(Engine(net)._inference, targets, args.errors, evidence)
     columns, bad, blank = scorer.question.columns, 0, 0
@@ -108,7 +107,6 @@ def smooth(args: Args) -> None:
     if args.path and (args.lag is not None or args.most_likely):
         raise OptionError("--path is one whole history, so it takes no --lag and no --most-likely")
     timeline = Timeline(arguments.model(args, formats.load_dynamic), maximising=args.path)
-    arguments.check_output(args)
     network, shown = timeline.network, arguments.bar_shown(args)
     targets = timeline.targets(arguments.targets(args, network.names))
     file = arguments.case_file(args)
@@ -234,7 +232,6 @@ def _as_written(model: Any, args: Args) -> Any:
 
 def _check_output(args: Args) -> None:
     """Find out now, and not after all the work, if there is no such format or place."""
-    arguments.check_output(args)
     registry.for_writing(args.output, None)
     if not os.path.isdir(os.path.dirname(args.output) or "."):
         raise FormatError("there is no such folder", args.output)

@@ -90,7 +90,6 @@ def map_(args: Args) -> None:
 def sample(args: Args) -> None:
     """Write a table of cases, drawn independently from the posterior."""
     engine, evidence = _question(args)
-    arguments.check_output(args)
     network = engine._network
     chosen = network.select(arguments.targets(args, engine.net) or network.names)
     names = [network.names[v] for v in dict.fromkeys(chosen)]

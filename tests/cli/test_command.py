@@ -141,3 +141,19 @@ def test_an_ascii_terminal_still_gets_its_answer(tmp_path):
     path = coin(tmp_path / "n.bif", ".5 .5", "pièce")
     env = {**os.environ, "PYTHONIOENCODING": "ascii"}
     assert b"pi\\xe8ce" in subprocess.check_output([*COMMAND, "query", path], env=env)
+
+
+@pytest.mark.parametrize(("closed", "status"), [("stdout", 1), ("stderr", 0)])
+def test_a_closed_stream_fails_only_an_answer(tmp_path, monkeypatch, closed, status):
+    (cases := tmp_path / "cases.csv").write_text("smoke\nyes\n")
+    monkeypatch.setattr(sys, closed, None)
+    assert cli.main(["batch", "asia", str(cases)]) == status
+    assert cli.main(["batch", "asia", str(cases), "-o", str(tmp_path / "out.csv")]) == 0
+
+
+def test_an_answer_is_not_added_to_the_model_s_file(tmp_path, monkeypatch):
+    before = (path := coin(tmp_path / "n.bif", ".5 .5")).read_bytes()
+    with path.open("a") as out:
+        monkeypatch.setattr(sys, "stdout", out)
+        assert cli.main(["info", str(path)]) == 1
+    assert path.read_bytes() == before
