@@ -12,7 +12,8 @@ import io
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from lazy_einsum.cases.columns import MEASURED, Column, data_frame, measurements
 from lazy_einsum.cases.headers import Headers
 from lazy_einsum.cases.reading import SKIPPED, FilePart, FileReader
 from lazy_einsum.cases.records import lines_of, records_of, regular_rows
-from lazy_einsum.cases.weights import TOTAL, sums_up
+from lazy_einsum.cases.weights import TOTAL, is_sum, sums_up
 from lazy_einsum.model.numerals import readings
 from lazy_einsum.model.states import States
 
@@ -93,12 +94,13 @@ class TextReader(FileReader):
         header, given, lines = head.header, head.delimiter, lines_of(self._held)
         self.labels = [label.replace(BREAK, "\n") for label in header.cells]
         self.delimiter = given if given != BLANKS and given.isascii() else ","
-        has_units = layout.has_units(head, headers, file)
-        above = head.below.pop(0).end if has_units else header.end
+        above = header.end
+        while layout.has_units(head, headers, file):
+            above = head.below.pop(0).end
+            self.tallies["rows of units or dashes skipped"] += 1
         self._held, self._line = "".join(lines[above:]), above + 1
         self.doubt = layout.doubt(head, file)
         titles = (line for line in lines[: header.above] if not line.startswith("sep="))
-        self.tallies["rows of units or dashes skipped"] = int(has_units)
         self.tallies["lines skipped above the header"] = self._count_notes(titles)
         # Files that were joined repeat their header, which is dropped unless it could be a case.
         self._may_repeat = len(header.cells) > 1 and not layout.is_case(header, head, headers)
@@ -227,6 +229,9 @@ class TextReader(FileReader):
         cells = next(csv.reader([line], delimiter=self.delimiter))
         labels = [at for at, cell in enumerate(cells) if TOTAL.fullmatch(cell)]
         numbers = [at for at, cell in enumerate(cells) if re.search("[0-9]", cell)]
+        if numbers and "" in cells and all(map(readings, filter(None, cells))):
+            bare = all(is_sum(part.raw(at), whole) for at in numbers)
+            self.tallies["last rows that hold only sums, but were taken for a case"] = int(bare)
         if not (labels and numbers):
             return part
         picks = part.keys(labels[0]).picks
@@ -423,14 +428,12 @@ class TextPart(FilePart):
     def place(self, row: int) -> str:
         return f"{self.reader.name}, line {self.lines[row]}"
 
-    def frame(self) -> Any:
+    def frame(self, measured: Set[int]) -> Any:
         self.prepare(dict.fromkeys(range(len(self.labels)), MEASURED))
         columns = {}
         for at, cells in enumerate(self.texts()):
             numbers = self._numbers[at]
-            # An identifier such as 007 is no number.
-            padded = any(re.match(" *0[0-9]", cell) for cell in {*cells})
-            if numbers and numbers.picks.max(initial=-1) >= 0 and not padded:
+            if numbers and _spell_numbers(cells, numbers, at in measured):
                 columns[at] = numbers.values
             else:
                 columns[at] = [cell or None for cell in cells]
@@ -442,6 +445,14 @@ class TextPart(FilePart):
         for cells in () if all(map(bytes.isascii, self.blocks)) else columns:
             self._check_decoded(Column(cells, np.arange(self.count)))
         return columns
+
+
+def _spell_numbers(cells: Sequence[str], numbers: Column, measured: bool) -> bool:
+    """Codes would lose their spelling: 007, a telephone's +4420794600, or 1.10 beside 1.1."""
+    texts = {*compress(cells, filled := numbers.picks >= 0)}
+    if not texts or any(re.match(r" *(0[0-9]|\+[0-9]{7})", text) for text in texts):
+        return False
+    return measured or len(texts) == len(np.unique(np.asarray(numbers.values)[filled]))
 
 
 def _joined(frames: Sequence[Any], position: int) -> Any:

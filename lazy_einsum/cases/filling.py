@@ -30,7 +30,8 @@ _Fills = Mapping[int, tuple[Rows, list[Any]]]
 def filled(source: OpenCases, cases: Cases, states: Mapping[int, Rows]) -> Any:
     """After `source.whole`, its table with these states in the gaps. A file gives a pandas one."""
     read, fills = source.table, {}
-    table = table_of(read.frame()) if isinstance(read, FilePart) else read
+    measured = {at for v, at in source.positions.items() if cases.network.states[v].intervals}
+    table = table_of(read.frame(measured)) if isinstance(read, FilePart) else read
     assert isinstance(table, InMemory)
     for v, codes in zip(cases.variables, cases.codes, strict=True):
         if v in states and len(gaps := np.flatnonzero(codes == MISSING)):

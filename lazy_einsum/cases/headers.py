@@ -141,8 +141,8 @@ def variable_names(labels: Sequence[object], positions: Sequence[int]) -> list[s
         raise EvidenceError("there are no columns to learn from (an index is none)")
     if "" in names:
         raise EvidenceError(
-            f"column {positions[names.index('')] + 1} has no name; give it one, or to leave it "
-            "out, give ignore=['']"
+            f"column {positions[names.index('')] + 1} has no name; give it one, as header= does "
+            "for a file without a header, or to leave it out, give ignore=['']"
         )
     [(name, count)] = Counter(names).most_common(1)
     if count > 1:

@@ -28,7 +28,8 @@ _BRACKETED = re.compile(r'\{[^{}"]*\}|\[[^\[\]"]*\]')
 # What a title has and a name has not: a number alone, a year, a colon, or a comment's sign.
 _TITLE = re.compile(r"^[\W\d]*\d[\W\d]*$|\b(?:19|20)\d\d\b|:|^#")
 # Kinds of cell that are no name, where the column has more of the kind.
-_VALUES = [*map(re.compile, ("(?i)yes|no", "True|False|TRUE|FALSE", r"-?\d+[.,]\d+"))]
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[ T]\d.*)?"
+_VALUES = [*map(re.compile, ("(?i)yes|no", "True|False|TRUE|FALSE", r"-?\d+[.,]\d+", _DATE))]
 _NOTE = re.compile(r"\w: |^\s*(?:[#*]+|//) |^```")
 _RULE = re.compile(r"[-=+:| ]*[-=]{2}[-=+:| ]*")
 _ROW_COUNT = re.compile(r"\(\d+ \w+(?:\(s\))?(?: \w+)?\)|\d+ rows? (?:selected|in set).*")
@@ -75,6 +76,10 @@ def under_names(lines: Sequence[str], names: Sequence[str], delimiters: str) -> 
         return None
     first = next((record for record in records if len(record.cells) == len(names)), records[0])
     own = [record for record in records if record.cells == list(names)]
+    # Below a case it is one too, as states may be spelled like their columns.
+    at = records.index(own[0]) if own else 0
+    if any(_is_like(above, records[at + 1 :], numbers=False) for above in records[:at]):
+        own = []
     header = own[0] if own else Record(first.above, first.above, list(names))
     return Head(delimiter, header, [r for r in records if r.above >= header.end], (True, 1))
 
@@ -301,7 +306,8 @@ def has_units(head: Head, headers: Headers | None, file: CaseFile) -> bool:
     if len(below) < 3 or is_case(row, head._replace(below=below), headers):
         return False
     words = _words(row, file)
-    over_numbers = sum(any(map(readings, column(below, at)[:1])) for at in words)
+    # Loggers and survey tools write two such rows.
+    over_numbers = sum(any(map(readings, column(below, at)[:2])) for at in words)
     if head.rank[1] or len({*words.values()}) < header.filled:
         # One word may stand for a number that was not known, if other cells are filled too.
         return over_numbers > 1 or over_numbers == row.filled < len(row.cells)

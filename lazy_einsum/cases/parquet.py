@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from contextlib import contextmanager
 from typing import IO, Any
 
@@ -82,7 +82,7 @@ class _Batch(FilePart):
     def place(self, row: int) -> str:
         return f"{self.reader.name}, row {self._first + row}"
 
-    def frame(self) -> Any:
+    def frame(self, measured: Set[int]) -> Any:
         return self._table.original.to_pandas()
 
     def texts(self) -> list[Sequence[str]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -24,6 +25,8 @@ from lazy_einsum.model.states import States
 
 NO_WORKBOOK = "this is no .xlsx workbook, or a damaged one; save the sheet as CSV"
 SKIPPED = "empty rows skipped"
+# Web sites export these under a workbook's name.
+_MARKUP = re.compile(rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|table|\?xml)\b")
 # Which rows of empty cells are cases. `between` keeps those between other rows.
 EmptyRows = Literal["kept", "between", "skipped"]
 
@@ -68,8 +71,8 @@ class FilePart(Table):
         """The cells of a column as the file has them, which are to be read as these states."""
 
     @abstractmethod
-    def frame(self) -> Any:
-        """Every column, as a pandas table."""
+    def frame(self, measured: Set[int]) -> Any:
+        """Every column, as a pandas table. Those that are `measured` are known to be no codes."""
 
     @abstractmethod
     def texts(self) -> list[Sequence[str]]:
@@ -97,6 +100,8 @@ def open_file(file: CaseFile, headers: Headers | None) -> Iterator[FileReader]:
         start = stream.peek(5)[:5]
         if start.startswith(b"\xd0\xcf\x11\xe0"):
             raise FormatError(f"{NO_WORKBOOK}, or as .xlsx without a password", file.name)
+        if _MARKUP.match(stream.peek(100)):
+            raise FormatError(f"{NO_WORKBOOK} (it is HTML or XML)", file.name)
         if start.startswith(b"PK\x03\x04"):
             from lazy_einsum.cases.workbook import read_sheet
 

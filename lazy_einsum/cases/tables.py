@@ -7,6 +7,7 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set, Sized
 from functools import cache, partial
+from io import IOBase
 from itertools import chain
 from types import MappingProxyType
 from typing import Any
@@ -212,7 +213,8 @@ def table_of(cases: Any) -> Table:
         return table
     if isinstance(frame, narwhals.LazyFrame):
         raise EvidenceError("the table is lazy; collect it first, or pass a Dask DataFrame")
-    if isinstance(cases, Iterable) and not (isinstance(cases, str) or hasattr(cases, "items")):
+    has_no_rows = isinstance(cases, str | IOBase) or hasattr(cases, "items")
+    if isinstance(cases, Iterable) and not has_no_rows:
         return _Records(list(cases))
     raise EvidenceError(f"{_KINDS}, not {type(cases).__name__}")
 

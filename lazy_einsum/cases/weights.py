@@ -128,6 +128,12 @@ def sums_up(column: Column, whole: bool = True) -> bool:
     return any(abs(last - size) <= max(slack, abs(size) / 1e3) for size in meant)
 
 
+def is_sum(column: Column, whole: bool) -> bool:
+    """As `sums_up`, but the last cell must also be too large to be the sum by chance."""
+    sizes = column.sizes(_number)
+    return sums_up(column, whole) and bool(sizes[-1] > 3 * np.fmax.reduce(sizes[:-1]) > 0)
+
+
 def _number(cell: object) -> float:
     if isinstance(cell, str):
         return found[0] if len(found := likely(cell)) == 1 else math.nan

@@ -56,7 +56,7 @@ def read_sheet(stream: IO[bytes], file: CaseFile, headers: Headers | None) -> Te
         raise FormatError(f"the sheets {titles} fit equally well; choose with sheet=", file.name)
     name = f"{file.name}, sheet {page.title!r}"
     others = Counter({f"other sheets, not read (this is {page.title!r})": len(pages) - 1})
-    lines = _lines(_texts(page, stream, name), _merges(page, name), others)
+    lines = _lines(_texts(page, stream, name), _merges(page, name), others, len(file.header or ()))
 
     def read(size: int) -> str:
         block = []
@@ -143,17 +143,22 @@ def _merges(page: Any, place: str) -> _Merges:
 
 
 def _text(cell: Any) -> str:
-    return shown(cell.value, cell.number_format if cell.data_type == "n" else None)
+    return shown(cell.value, cell.number_format if cell.data_type in ("n", "d") else None)
 
 
-def _lines(rows: Iterator[_Row], merges: _Merges, tallies: Counter[str]) -> Iterator[str]:
+def _lines(
+    rows: Iterator[_Row], merges: _Merges, tallies: Counter[str], named: int
+) -> Iterator[str]:
     """The columns are those with a cell in the first rows, so a stray cell adds at most one.
 
+    If so many columns are `named` by the user, an empty one among them keeps its place.
     A merged cell is in each of its rows. It is in each of the header's columns too, unless it is a
     title or a note: above the header, or alone in its row and either apart or of several words.
     """
     head = list(islice(rows, LINES_SEARCHED))
     columns = sorted({at for row in head for at in row})
+    if max(columns, default=0) <= named:
+        columns = [*range(1, named + 1)]
     header = {*max(head, key=len, default=())}
     start = next((number for number, row in enumerate(head, 1) if len(row) == len(header)), 0)
     spans: dict[int, tuple[str, int]] = {}  # each column's merged cell, and its last row
@@ -180,7 +185,8 @@ def shown(value: object, number_format: str | None = None) -> str:
     ('80%', '49.6%', '007', 'P-07')
     """
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        value = value.date()
+        has_hours = "h" in map(str.lower, _tokens(number_format or "", False))
+        value = value if has_hours else value.date()
     if type(value) not in (int, float) or number_format in (None, "General"):
         return "" if value is None else str(value)
     number = Decimal(str(value))

@@ -124,3 +124,9 @@ def test_an_arrow_dictionary_keeps_its_order():
 def test_an_arrow_column_that_cannot_hold_a_state_is_refused():
     with pytest.raises(le.EvidenceError, match="cannot hold 'long'"):
         with_last_state(pa.table({"x": [{"a": 1.0, "long": 2.0}, None]}), "text")
+
+
+def test_a_file_s_codes_keep_their_spelling(saved):
+    path = saved("x,item,phone,n\n3,1.1,+4420794600,1\n3.0,1.10,+4420794601,2\n,2,,3\n")
+    found = with_last_state(path, "size")
+    assert found.iloc[1].tolist() == [3, "1.10", "+4420794601", 2]

@@ -510,3 +510,67 @@ def test_a_line_break_in_a_sheet_with_an_empty_row_makes_no_row(book, tmp_path):
     book.save(tmp_path / "a.xlsx")
     found = le.Engine(ASIA).query_batch(tmp_path / "a.xlsx", "lung")["lung"][:, 0]
     assert found == pytest.approx([0.1, 0.055, 0.01])
+
+
+def test_midnight_in_a_workbook_is_spelled_like_the_other_times(book, tmp_path):
+    times = pd.date_range("2020-01-02 02:00", periods=6, freq="-1h").to_pydatetime()
+    for row in ("time", "day", "wet"), *((when, when.date(), "yes") for when in times):
+        book.active.append(row)
+    book.save(path := tmp_path / "log.xlsx")
+    states = states_of(path)
+    assert states["time"] == tuple(sorted(map(str, times)))
+    assert states["day"] == ("2020-01-01", "2020-01-02")
+    weather = le.DynamicNetwork([le.Node("wet", ["yes", "no"], [0.5, 0.5])])
+    with pytest.raises(le.EvidenceError, match="'time' goes back"):
+        le.smooth(weather, path, ignore="day")
+
+
+def test_an_empty_column_of_a_sheet_keeps_its_given_name(book, tmp_path):
+    for _ in range(3):
+        book.active.append(["yes", None, "no"])
+    book.save(path := tmp_path / "cases.xlsx")
+    cases, engine = le.read_cases(path, header=["smoke", "xray", "dysp"]), le.Engine(ASIA)
+    expected = engine.log_probability({"smoke": "yes", "dysp": "no"})
+    assert engine.query_batch(cases).log_probability == pytest.approx([expected] * 3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["p0,,red\np1,3,blue\np2,4,green\n", "2020-01-01,\n2020-01-02,3\n2020-01-03,4\n"],
+)
+def test_a_first_case_with_a_gap_asks_for_the_header(file, text):
+    with pytest.raises(le.LazyEinsumError, match="header="):
+        le.learn(file(text))
+
+
+def test_a_case_that_spells_the_given_names_is_no_header(file):
+    path = file("never,drinker\nsmoker,never\nsmoker,drinker\nnever,never\nnever,drinker\n")
+    assert le.learn(le.read_cases(path, header=["smoker", "drinker"]), []).cases == 5
+
+
+@pytest.mark.parametrize(
+    "rows", [",s,mm\nSmp,Avg,Tot\n", 'Smoker?,How long?,How far?\n"{""Id"":1}",{a},{b}\n']
+)
+def test_two_rows_of_words_below_the_header_are_skipped(file, rows):
+    path = file(f"smoke,time,far\n{rows}" + "yes,1,2\nno,3,4\n" * 10)
+    with pytest.warns(UserWarning, match="units or dashes skipped: 2"):
+        assert le.fit(ASIA, path).cases == 20
+    assert le.learn(le.read_cases(path, header=["smoke", "time", "far"])).cases == 20
+
+
+def test_a_last_row_of_bare_sums_gets_a_warning(file, recwarn):
+    rows = "shop,sold\n" + "a,2.5\nb,4\n" * 10
+    assert le.learn(file(rows + ",3.3\n")).cases == 21
+    assert not recwarn
+    with pytest.warns(UserWarning, match="only sums"):
+        le.learn(file(rows + ",65\n"))
+
+
+def test_a_web_page_is_no_table(file):
+    with pytest.raises(le.FormatError, match="HTML"):
+        le.learn(file(pd.DataFrame({"a": [*"xy" * 20]}).to_html()))
+
+
+def test_an_open_file_is_not_taken_for_records(file):
+    with file("smoke\nyes\n").open() as opened, pytest.raises(le.EvidenceError, match="'s path"):
+        le.Engine(ASIA).query_batch(opened)
