@@ -53,5 +53,6 @@ class cached(Generic[V]):
     def __get__(self, instance: Any, owner: type | None = None) -> V:
         if instance is None:
             return self  # type: ignore[return-value]
-        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        # Threads may each compute it, but all get the same one.
+        value: V = vars(instance).setdefault(self._compute.__name__, self._compute(instance))
         return value

@@ -343,7 +343,9 @@ class _Pruner:
             words = [*header, len(request.scopes), request.length, *scopes]
             request.words = np.array(words, np.int32)
         self._request, self._tables, self._words[0] = request, tables, False
-        self._record.request = id(request.words)
+        # The loop has only their address, and a thread that made them too may yet replace them.
+        self._request_words = request.words
+        self._record.request = id(self._request_words)
 
     def _grow(self) -> bool:
         """Make room for what the loop needs, with some to spare. Returns whether that fits."""

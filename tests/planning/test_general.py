@@ -1,6 +1,7 @@
 """A general program gives the answers of a pattern's own, and is used only where it pays."""
 
 import math
+import weakref
 
 import numpy as np
 import pytest
@@ -194,3 +195,15 @@ def test_a_likelihood_on_a_variable_with_one_state_counts(backend):
         found = engine.log_probability({"a": {"only": weight}, "b": "x"})
         assert ran_a_general_program(engine)
         assert_close(found, math.log(0.2 * weight))
+
+
+def test_a_request_that_two_threads_encode_stays_alive_for_both():
+    """The loop read freed memory when the second thread's copy took the place of the first's."""
+    pytest.importorskip("numba")
+    engine = eager(le.example("asia"), "numba")
+    for name in "smoke", "xray", "dysp":
+        engine.query(None, {name: "yes"})
+    request = engine._marginals(None).request
+    first = weakref.ref(request.words)
+    request.words = request.words.copy()
+    assert first() is not None
