@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -151,6 +152,13 @@ class BayesianNetworkClassifier(ClassifierMixin, BaseEstimator):  # type: ignore
 
     def _table(self, X: Any, reset: bool) -> Table:
         """Also notes the number and names of the columns, or checks them against that note."""
+        # As an array, a table would lose its names, and its columns be taken in their order.
+        if is_instance(X, "narwhals", "DataFrame"):
+            X = X.to_native()
+        elif is_instance(X, "dask.dataframe", "DataFrame"):
+            X = X.compute()
+        elif is_instance(X, "pyarrow", "RecordBatch"):
+            X = sys.modules["pyarrow"].table(X)
         if is_instance(X, "pandas", "DataFrame"):  # In scikit-learn an index is no feature.
             table = table_of(X.rename_axis([None] * X.index.nlevels))
         elif is_instance(X, "polars", "DataFrame") or is_instance(X, "pyarrow", "Table"):

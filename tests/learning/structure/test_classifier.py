@@ -163,3 +163,19 @@ def test_a_column_that_was_left_out_is_not_taken_for_the_class():
     X = pd.DataFrame({"x": list("aabb"), "Class": None})
     model = BayesianNetworkClassifier().fit(X, list("ppqq"))
     assert model.predict(X.assign(Class="q")).tolist() == list("ppqq")
+
+
+@pytest.mark.parametrize("kind", ["dask", "narwhals", "batch"])
+def test_no_kind_of_table_is_read_by_position(kind):
+    import dask.dataframe as dd
+    import narwhals as nw
+    import pyarrow as pa
+
+    make = {"dask": dd.from_pandas, "narwhals": nw.from_native, "batch": pa.record_batch}[kind]
+    frame = pd.DataFrame(le.Engine(asia := le.example("asia")).sample(300, seed=0))
+    X, y = frame.drop(columns="lung").iloc[:, ::-1], frame["lung"]
+    expected = BayesianNetworkClassifier(asia).fit(X, y).predict_proba(X)
+    found = BayesianNetworkClassifier(asia).fit(make(X), y)
+    assert np.allclose(found.predict_proba(make(X)), expected, rtol=1e-12, atol=0)
+    with pytest.raises(ValueError, match="same order"):
+        found.predict_proba(make(X.iloc[:, ::-1]))
