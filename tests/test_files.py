@@ -71,3 +71,10 @@ def test_a_stray_byte_is_refused_only_where_it_is_used():
     assert files.check_decoded(second, "a") == "b\r\n1,2\n"
     with pytest.raises(le.FormatError, match=r"a, line 1: 'd.*encoding="):
         files.check_decoded(first, "a", 1)
+
+
+@pytest.mark.parametrize("read", [le.load, le.learn])
+def test_text_in_place_of_a_path_is_quoted_on_one_line(read):
+    with pytest.raises(le.OptionError, match="not text such as") as caught:
+        read("smoke,lung\n" + "yes,no\n" * 500)
+    assert len(str(caught.value).splitlines()[0]) == len(str(caught.value)) < 200

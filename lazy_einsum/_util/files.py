@@ -21,6 +21,7 @@ from lazy_einsum._util.errors import (
     LazyEinsumError,
     MissingFileError,
     OptionError,
+    quoted,
 )
 
 REMEDY = "name the file's encoding with encoding= (--encoding in a shell), or save it as UTF-8"
@@ -35,7 +36,9 @@ def file_name(path: str | os.PathLike[str]) -> str:
         raise OptionError(f"expected the path of a file, not an object of type {type(path)}")
     file = os.fsdecode(path)
     if "\0" in file:
-        raise OptionError(f"the path {file!r} holds a NUL character")
+        raise OptionError(f"the path {quoted(file)} holds a NUL character")
+    if "\n" in file and not os.path.exists(file):
+        raise OptionError(f"expected the path of a file, not text such as {quoted(file)}")
     return file
 
 
