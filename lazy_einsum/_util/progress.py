@@ -43,7 +43,7 @@ class _Meter:
             if max(seconds, elapsed) > LONG:
                 _watch.told = True
                 news = f"will take about {_duration(seconds)} in all"
-                news = news if seconds else "has taken over a minute, and goes on"
+                news = news if seconds > elapsed else "has taken over a minute, and goes on"
                 with suppress(AttributeError, OSError, ValueError):
                     sys.stderr.write(f"lazy-einsum: {self._task} {news}\n")
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lazy_einsum._util.errors import ImpossibleEvidenceError
-from lazy_einsum._util.progress import Advance
+from lazy_einsum._util.progress import Advance, ExpectedTotal
 from lazy_einsum.cases.cases import FORCED, MISSING, UNCERTAIN, Cases, Rows
 from lazy_einsum.cases.source import OpenCases
 from lazy_einsum.inference.inference import Inference, Options, prepare
@@ -225,14 +225,23 @@ class TiedNetwork:
             return KeptRows(self, [cases], cases.count)
         if cases.lazy:
             return OnCluster(self, cases.partitions(self.network))
-        return KeptRows(self, (rows for _, rows in cases.parts()), cases.count)
+        return KeptRows(self, (rows for _, rows in cases.parts()), cases.count, cases.reader.about)
 
 
 class KeptRows:
-    """Takes its chunks as the first iteration comes to them, and keeps only their distinct rows."""
+    """Takes its chunks as the first iteration comes to them, and keeps only their distinct rows.
 
-    def __init__(self, tied: TiedNetwork, chunks: Iterable[Cases], count: int | None) -> None:
-        self._tied, self.count = tied, count
+    Where their `count` is not known beforehand, `about` may estimate it.
+    """
+
+    def __init__(
+        self,
+        tied: TiedNetwork,
+        chunks: Iterable[Cases],
+        count: int | None,
+        about: ExpectedTotal | None = None,
+    ) -> None:
+        self._tied, self.count, self.about = tied, count, about
         self._unread = (CountedRows(cases, tied.uses, tied.learnt) for cases in chunks)
         self._blocks: list[CountedRows] = []
 

@@ -105,7 +105,8 @@ class Learner:
 
     def fit(self, source: KeptRows | OnCluster | OverTime) -> Fit[Any]:
         """The result of learning from these cases."""
-        with progress_bar(source.count, self._progress) as advance:
+        about = source.about if isinstance(source, KeptRows) else None
+        with progress_bar(source.count, self._progress, about=about) as advance:
             tally = source.expect({}, advance)
         if not tally.cases:
             why = ": every weight is 0" if tally.rows else ""

@@ -67,3 +67,12 @@ def test_long_work_says_so_once_without_a_terminal(capsys, monkeypatch, total, s
                 progress.at(1)
             advance(1)
     assert capsys.readouterr() == ("", news and f"lazy-einsum: {news}\n")
+
+
+def test_an_estimate_that_is_already_past_is_not_given(capsys, monkeypatch):
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(progress, "time", clock)
+    with progress.progress_bar(None, None, about=lambda: 10) as advance:
+        clock.now = 61
+        advance(15)
+    assert capsys.readouterr().err.endswith("has taken over a minute, and goes on\n")

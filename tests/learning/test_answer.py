@@ -13,6 +13,7 @@ import lazy_einsum as le
 from lazy_einsum._util import progress
 from lazy_einsum.learning import priors
 from lazy_einsum.learning.counting import KeptRows
+from lazy_einsum.learning.structure.scores import Scores
 from tests.enumeration import assert_close
 from tests.learning.test_fit import ASIA, drawn, scrambled
 from tests.networks import bnlearn
@@ -255,3 +256,31 @@ def test_iterations_that_will_take_long_say_so_early(capsys, monkeypatch, most, 
     le.fit(uniform(ASIA), drawn(ASIA, 100, 0.3), max_iterations=most)
     assert [news in line for line in told] == [True] * bool(news)
     assert clock.now <= 30
+
+
+def test_a_long_first_pass_over_a_file_has_an_estimate(capsys, monkeypatch, tmp_path):
+    drawn(ASIA, 400, 0.3).to_csv(path := tmp_path / "cases.csv", index=False)
+    clock, expect = SimpleNamespace(now=0, monotonic=lambda: clock.now), KeptRows.expect
+
+    def slow(source, estimates, advance):
+        clock.now += 10
+        advance(10)
+        return expect(source, estimates, lambda _: None)
+
+    monkeypatch.setattr(progress, "time", clock)
+    monkeypatch.setattr(KeptRows, "expect", slow)
+    le.fit(ASIA, path, max_iterations=1)
+    assert "will take about 6." in capsys.readouterr().err  # 400 rows, at one a second
+
+
+def test_the_start_of_a_search_is_not_taken_for_one_slow_move(capsys, monkeypatch):
+    clock, bic = SimpleNamespace(now=0, monotonic=lambda: clock.now), Scores.bic
+
+    def slow(*arguments):
+        clock.now = min(clock.now + 1, 8)
+        return bic(*arguments)
+
+    monkeypatch.setattr(progress, "time", clock)
+    monkeypatch.setattr(Scores, "bic", slow)
+    le.learn(drawn(ASIA, 400, 0))
+    assert not capsys.readouterr().err

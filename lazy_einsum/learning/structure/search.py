@@ -70,7 +70,7 @@ class Search:
         self, scores: Scores, start: Sequence[Parents], restarts: bool = True
     ) -> list[Parents]:
         """The best that a tabu search (Glover 1989; Bouckaert 1995) finds from `start`."""
-        self._best, self._moves = ScoredGraph(scores, self.limits, start), 0
+        self._best, self._moves = ScoredGraph(scores, self.limits, start, self.advance), 0
         self._ascend(self._best.copy(), _PATIENCE)
         if restarts:
             self._restart_locally()
@@ -129,7 +129,13 @@ class ScoredGraph:
     touches, so its time grows no faster than the number of variables.
     """
 
-    def __init__(self, scores: Scores, limits: Limits, start: Sequence[Parents]) -> None:
+    def __init__(
+        self,
+        scores: Scores,
+        limits: Limits,
+        start: Sequence[Parents],
+        advance: Advance = lambda _: None,
+    ) -> None:
         count = len(start)
         self.scores, self._limits = scores, limits
         constants = sum(1 << v for v, size in enumerate(scores.sizes.tolist()) if size == 1)
@@ -156,6 +162,7 @@ class ScoredGraph:
             for parent in parents:
                 self._flip(child, parent)
             self._score(child)
+            advance(1)  # It takes about as long as a move.
 
     @property
     def score(self) -> float:
