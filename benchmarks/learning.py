@@ -54,9 +54,8 @@ def _replaced(engine: le.Engine, target: str, evidence: cases.Evidence, node: le
 def fitting(run: Run, size: int = 20_000, size_for_the_peer: int = 100) -> str:
     """For each row and iteration, with a fifth of the cells missing and from random tables.
 
-    Ours includes reading the table and planning. pyAgrum's
-    leaves out all but the iterations, and is measured on the first few rows, since all of them
-    would take it many minutes.
+    Ours includes reading the table and planning. pyAgrum's leaves out all but the iterations, and
+    is measured on the first few rows, since all of them would take it many minutes.
     """
     rows, growth = {}, []
     for name in run.networks(among=_LEARNT):

@@ -34,15 +34,22 @@ class Run:
         return tqdm(self.chosen or among or self.usual, leave=False, disable=None)
 
 
-def comparison(columns: Sequence[str], rows: Mapping[str, Sequence[float]]) -> str:
-    """Times, each but the first with how many times faster than the first it is."""
+def comparison(
+    columns: Sequence[str],
+    rows: Mapping[str, Sequence[float]],
+    beside: Mapping[str, Sequence[str]] = {},
+) -> str:
+    """Times, each but the first with how many times faster than the first it is.
+
+    `beside` has more columns, by their headings.
+    """
     body = [
-        [name, ms(first), *(f"{ms(other)} ({times(first / other)})" for other in others)]
-        for name, (first, *others) in rows.items()
+        [name, ms(first), *(f"{ms(other)} ({times(first / other)})" for other in others), *cells]
+        for (name, (first, *others)), *cells in zip(rows.items(), *beside.values(), strict=True)
     ]
     means = [geometric_mean(r[0] / r[i] for r in rows.values()) for i in range(1, len(columns))]
     last = ["**geometric mean**", "", *(f"**{times(mean)}**" for mean in means)]
-    return table(["ms", *columns], [*body, last])
+    return table(["ms", *columns, *beside], [*body, last + [""] * len(beside)])
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

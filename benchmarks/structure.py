@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from statistics import geometric_mean
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ import pyagrum
 
 import lazy_einsum as le
 from benchmarks import cases, peer
-from benchmarks.publishing import Run, comparison, figure, ms, table, times
+from benchmarks.publishing import Run, comparison, figure, times
 from tests.networks import bnlearn
 
 _SEARCHED = "alarm", "insurance", "hepar2", "andes"
@@ -21,7 +20,7 @@ Parents = Mapping[str, Iterable[str]]
 
 def searching(run: Run, size: int = 20_000) -> str:
     """From a DataFrame to a network, on BIC. The loss is in the log-likelihood of new cases."""
-    ratios, rows = [], []
+    seconds, rows = {}, []
     learn = partial(le.learn, progress=False)
     for name in run.networks(among=_SEARCHED):
         engine, random = le.Engine(bnlearn(name)), np.random.default_rng(run.seed)
@@ -30,17 +29,16 @@ def searching(run: Run, size: int = 20_000) -> str:
         found: dict[str, list[str]] = {}
         theirs = peer.fastest(partial(_peer_seconds, frame, found))
         ours = cases.once_each(lambda: learn, [frame])
-        ratios.append(theirs / ours)
+        seconds[name] = [theirs, ours]
         net, gappy = learn(frame).net, frame.mask(random.random(frame.shape) < 0.2)
         score = _bic(frame, {node.name: node.parents for node in net.values()})
         loss = _log_likelihood(learn(gappy).net, new) / _log_likelihood(net, new) - 1
         growth = cases.seconds(partial(learn, large)) / ours
         gain = 1 - score / _bic(frame, found)
-        speed = ms(theirs), f"{ms(ours)} ({times(theirs / ours)})"
-        rows.append([name, *speed, f"{gain:+.2%}", f"{figure(100 * loss)}%", times(growth)])
-    rows.append(["**geometric mean**", "", f"**{times(geometric_mean(ratios))}**", "", "", ""])
-    quality = "BIC above pyAgrum's", "loss with a fifth missing", "time for ten times the rows"
-    return table(["ms", "pyAgrum", "ours", *quality], rows)
+        rows.append([f"{gain:+.2%}", f"{figure(100 * loss)}%", times(growth)])
+    headings = "BIC above pyAgrum's", "loss with a fifth missing", "time for ten times the rows"
+    quality = dict(zip(headings, zip(*rows, strict=True), strict=True))
+    return comparison(["pyAgrum", "ours"], seconds, quality)
 
 
 def resampling(run: Run, size: int = 3_000, count: int = 100) -> str:
