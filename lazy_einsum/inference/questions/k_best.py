@@ -191,7 +191,7 @@ class _Decoder:
         return np.empty(0)
 
 
-_choices: WeakKeyDictionary[Program, _Decoder] = WeakKeyDictionary()
+_decoders: WeakKeyDictionary[Program, _Decoder] = WeakKeyDictionary()
 
 
 class _Enumeration:
@@ -209,7 +209,7 @@ class _Enumeration:
         self._runner, findings = _route(inference, maximum, findings)
         self._tables, program = inference.tables, self._runner.program
         self._slices = [*slices(program, findings)] if program.cutset else [(findings, 0.0)]
-        self._choices = _choices.get(program) or _choices.setdefault(program, _Decoder(program))
+        self._decoder = _decoders.get(program) or _decoders.setdefault(program, _Decoder(program))
         self._room = min(_KEPT_BYTES, inference.backend.limit // 4)
         self._last: tuple[int, Floats] = -1, np.empty(0)
 
@@ -235,7 +235,7 @@ class _Enumeration:
             states, (pattern, known, _) = before.copy(), self._slices[part][0]
             if choice < 0:
                 states[[*pattern.observed]] = known
-            start = 0 if choice < 0 else self._choices.take(states, choice)
+            start = 0 if choice < 0 else self._decoder.take(states, choice)
             regrets = self._settle(part, states, start)
             yield states, total + self._offset
             wait(part, before, later)
@@ -260,7 +260,7 @@ class _Enumeration:
     def _settle(self, part: int, states: Configuration, start: int) -> Floats:
         if self._last[0] != part:
             self._run(part)
-        return self._choices.settle(self._last[1], states, start, self._width)
+        return self._decoder.settle(self._last[1], states, start, self._width)
 
     def _run(self, part: int) -> float:
         self._last = -1, np.empty(0)  # There may be room for only one slice's outputs.
