@@ -266,7 +266,7 @@ class OnCluster:
     `partitions` are delayed `Cases`.
     """
 
-    count: int | None = None
+    count = about = None  # The rows are not known before the first pass.
 
     def __init__(self, tied: TiedNetwork, partitions: Iterable[Any]) -> None:
         import dask
@@ -306,6 +306,8 @@ class OverTime:
     it is counted unless its posterior only echoes its table, as it does where it is barren, and far
     into a gap. That changes no maximum, but such steps would hold the table where it is.
     """
+
+    about = None  # `count` is exact.
 
     def __init__(self, model: DynamicNetwork, learnt: Collection[int], source: OpenCases) -> None:
         self._timeline = timeline = Timeline(model)

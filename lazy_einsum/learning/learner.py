@@ -105,8 +105,7 @@ class Learner:
 
     def fit(self, source: KeptRows | OnCluster | OverTime) -> Fit[Any]:
         """The result of learning from these cases."""
-        about = source.about if isinstance(source, KeptRows) else None
-        with progress_bar(source.count, self._progress, about=about) as advance:
+        with progress_bar(source.count, self._progress, about=source.about) as advance:
             tally = source.expect({}, advance)
         if not tally.cases:
             why = ": every weight is 0" if tally.rows else ""
