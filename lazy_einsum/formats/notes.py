@@ -19,9 +19,10 @@ from lazy_einsum.model.variable import Floats, Position, Variable, Vertex
 # Look-alikes for what would keep bnlearn, pyAgrum or pgmpy from opening a file, were it in a title.
 LOOK_ALIKES = {";": "\ufe54", "=": "\ufe66", "\\": "\ufe68", '"': "\u02ba", "\n": "\u2028"}
 LOOK_ALIKES |= {"{": "\ufe5b", "}": "\ufe5c", "(": "\ufe59"}
+KEYS = "position|edges|values|experience|label|title|description|renamed"  # of properties
 # These are compiled when first used, which most loads are spared.
 UNWRITABLE = "\0-\x08\x0b-\x1f\ud800-\udfff\ufdd0\ufffe\uffff"
-_PROPERTY = r"(?is)(position|edges|values|experience|label|title|description|renamed)\s*[=:]\s*(.*)"
+_PROPERTY = rf"(?is)({KEYS})\s*[=:]\s*(.*)"
 _FARTHEST = 1e9  # Programs keep positions in 32 bits.
 
 

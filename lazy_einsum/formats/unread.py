@@ -2,10 +2,10 @@
 
 import re
 
-from lazy_einsum.formats import registry
+from lazy_einsum.formats import notes, registry
 from lazy_einsum.formats.source import Source
 
-_KEPT = r"(?:position|edges|values|experience|label|title|description|renamed)\b"
+_KEPT = rf"(?:{notes.KEYS})\b"
 _COMMENTS = {"comments": r"//(?! ~->)|/\*"}
 _NOTES, _LOOKS, _FINDINGS = "notes", "colours and other display settings", "saved findings"
 # Our own labels of states are their real names, which the node's property `renamed` has too.
