@@ -139,10 +139,9 @@ def with_table(variable: Variable, table: ArrayLike, parents: Iterable[str] = ()
     return variable._remade(Node, {"table": table, "parents": parents, "experience": None})
 
 
-def uniform_root(variable: Variable, name: str | None = None) -> Node:
-    """The variable with no parents and all its states equally likely, perhaps under a new name."""
-    root = with_table(variable, np.full(len(variable.states), 1 / len(variable.states)))
-    return root if name is None else root._with(name=name)
+def uniform_root(variable: Variable) -> Node:
+    """The variable with no parents and all its states equally likely."""
+    return with_table(variable, np.full(len(variable.states), 1 / len(variable.states)))
 
 
 def _parent_nodes(name: str, given: Any) -> list[Variable]:

@@ -82,7 +82,7 @@ class Outline:
         uses = Counter(labels.values())
         nodes = {name: _sketch(model[name], own, uses[own] > 1) for name, own in labels.items()}
         kind = "Influence diagram" if isinstance(model, InfluenceDiagram) else "Bayesian network"
-        return cls(title or kind, nodes, [(a, b) for b in model for a in model[b].parents])
+        return cls(title or kind, nodes, model.arcs)
 
     def around(self, centres: Sequence[str]) -> tuple[Outline, str]:
         """As much as there is room to draw, and words for what is left out.

@@ -6,7 +6,7 @@ import functools
 import math
 import numbers
 import time
-from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from collections.abc import Collection, Mapping, Sequence, Set
 from contextlib import suppress
 from decimal import Decimal
 from itertools import takewhile
@@ -32,6 +32,7 @@ from lazy_einsum.inference.results.text import printable, probability
 from lazy_einsum.model.diagram import InfluenceDiagram
 from lazy_einsum.model.evidence import Evidence, Intervention
 from lazy_einsum.model.graph import reached
+from lazy_einsum.model.names import listed
 from lazy_einsum.model.states import is_missing, match_state
 from lazy_einsum.views.charts import NOTICEABLE, Change, spread
 from lazy_einsum.views.graph import Bars, Outline, Sketch
@@ -135,9 +136,7 @@ class Subject:
             return ()
         if hasattr(given, "items") and given is not self.model:
             raise OptionError("the targets are a mapping; findings go in `evidence`")
-        known, names = self.outline.known, [given]
-        if isinstance(given, Iterable) and not isinstance(given, str) and not known(names):
-            names = list(given)
+        known, names = self.outline.known, listed(given, self.outline.nodes)
         for name in names:
             if not (found := known([name])):
                 raise EvidenceError(f"the target {quoted(name)} is not a variable of the network")
