@@ -40,8 +40,6 @@ def records_of(lines: Sequence[str], delimiter: str) -> Iterator[Record]:
     end = 0
     while (above := end) < len(lines):
         line, end = lines[above], end + 1
-        if not line:  # It held only a comment.
-            continue
         if delimiter == BLANKS:
             yield Record(above, end, netica.split(line))
         elif '"' not in line:
