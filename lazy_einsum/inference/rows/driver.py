@@ -182,13 +182,17 @@ class RowDriver:
             return informed(self.cases)[targets]
         return np.broadcast_to(True, (len(targets), self.cases.count))
 
+    @cached
+    def _sizes(self) -> NDArray[np.intp]:
+        """How many numbers of the answer belong to each target."""
+        spans = self.question.spans.values() if self.question.targets else ()
+        return np.array([span.stop - span.start for span in spans], np.intp)
+
     def _run_each(
         self, run: Callable[[Findings], Outcome], each: Iterable[Findings], rows: Rows
     ) -> Floats | None:
         inference, weights = self.inference, self.weights
         summed = None if weights is None else np.zeros(self.length)
-        spans = self.question.spans.values() if self.question.targets else ()
-        sizes = np.array([span.stop - span.start for span in spans], np.intp)
         for row, findings in zip(rows.tolist(), each, strict=True):
             if row > self._end:
                 break
@@ -199,7 +203,7 @@ class RowDriver:
             elif weights is None:
                 self.answers[row] = flat
             else:
-                summed += (weights[row] * self._counted[:, row]).repeat(sizes) * flat
+                summed += (weights[row] * self._counted[:, row]).repeat(self._sizes) * flat
         return summed
 
     def _add(self, result: tuple[Rows, Floats | None]) -> None:
