@@ -91,7 +91,7 @@ def batch(args: Args) -> None:
         "rows with no finding, which get the prior": blank,
         f"rows without scores, explained in {REASONS}": bad,
     }
-    arguments.tell(f"{what}: {count:,}" for what, count in counts.items() if count)
+    tell(f"{what}: {count:,}" for what, count in counts.items() if count)
 
 
 @command(
